@@ -75,14 +75,48 @@ fn the_commands_take_version_1_files() {
         scratch.write(name, text(name));
     }
     scratch.text(&["fit", "measurements.csv", "--out", "again.json"]);
-    for profile in ["profile.json", "again.json"] {
-        let predicted = scratch.json(&["predict", "--profile", profile, "task.json", "triad:7"]);
-        assert_eq!(predicted["origin"], "simulated");
-        // Seven streams fill the simulated desktop's memory several times over.
-        assert!(predicted["tasks"][1]["slowdown"].as_f64().unwrap() > 2.0, "{predicted}");
-    }
+    let [stored, again] = ["profile.json", "again.json"]
+        .map(|profile| scratch.json(&["predict", "--profile", profile, "task.json", "triad:7"]));
+    assert_eq!(again["origin"], "simulated");
+    // A later fit may be better than the released one, but it cannot be far from it.
+    assert_close(&stored["tasks"][1]["slowdown"], &again["tasks"][1]["slowdown"], 0.02, "refit");
     scratch.text(&["report", "profile.json", "--out", "report.html"]);
     assert!(scratch.read("report.html").contains("<svg"));
+}
+
+fn assert_close(released: &Value, now: &Value, tolerance: f64, what: &str) {
+    let (released, now) = (released.as_f64().unwrap(), now.as_f64().unwrap());
+    assert!((now / released - 1.0).abs() <= tolerance, "{what}: {now}, was {released}");
+}
+
+/// `predictions.json` holds what contend 0.1.0 answered.
+#[test]
+fn version_1_profiles_predict_what_they_did_when_released() {
+    let scratch = Scratch::new();
+    for name in ["profile.json", "write-link.json", "two-nodes.json", "task.json"] {
+        scratch.write(name, text(name));
+    }
+    let cases: Vec<Value> = serde_json::from_str(&text("predictions.json")).unwrap();
+    assert_eq!(cases.len(), 15);
+    for case in &cases {
+        let (profile, mix) = (case["profile"].as_str().unwrap(), case["mix"].as_str().unwrap());
+        let mut args = vec!["predict", "--profile", profile];
+        args.extend(mix.split(' '));
+        let answer = scratch.json(&args);
+        // A program's own parameters are searched for anew, and a search stops near its optimum.
+        let tolerance = if mix.contains("task.json") { 1e-3 } else { 1e-7 };
+        for (index, released) in case["tasks"].as_array().unwrap().iter().enumerate() {
+            let (now, what) = (&answer["tasks"][index], format!("{profile}, {mix}, task {index}"));
+            for field in ["slowdown", "bandwidth_gbs"] {
+                assert_close(&released[field], &now[field], tolerance, &what);
+            }
+            for end in 0..2 {
+                let field = "slowdown_interval";
+                assert_close(&released[field][end], &now[field][end], 1e-3, &what);
+            }
+            assert_eq!(released["limited_by"], now["limited_by"], "{what}");
+        }
+    }
 }
 
 #[test]

@@ -1,4 +1,5 @@
-# Reference values and accuracy on real machines' data, where that material lies beside the checkout.
+# Reference values, accuracy on real machines' data and the promises to users, where that material
+# lies beside the checkout. A trial or case file is added once it holds, and never taken out.
 source "$(dirname "$0")/../common.sh"
 
 shared=../shared
@@ -11,4 +12,5 @@ command -v python3 > /dev/null || install_packages python3
 cargo build --release --locked --package contend
 binary=$(realpath "${CARGO_TARGET_DIR:-target}/release/contend")
 python3 "$shared/tools/check-cases" "$binary" "$shared"/reference/*.json "$shared"/data/*/cases.json
-python3 "$shared/tools/score-accuracy" "$binary" "$shared/data"
+python3 "$shared/tools/score-accuracy" "$binary" "$shared/data" three-points new-kernel neighbour
+python3 "$shared/tools/check-released" "$binary"
