@@ -15,29 +15,18 @@
 //! # Ok::<(), contend_calibration::Error>(())
 //! ```
 
-mod calibrate;
-mod design;
 mod error;
-mod estimate;
-mod findings;
 mod fit;
 pub mod fleet;
 pub mod gate;
-mod levels;
-mod network;
+mod measure;
 pub mod plan;
 pub mod predict;
-mod record;
-mod runs;
-mod score;
-mod session;
-mod sharing;
 mod stats;
-mod summary;
-mod tokens;
+mod validate;
 
-pub use calibrate::{calibrate, check_budget};
-pub use design::builtin::builtin_workload;
 pub use error::Error;
 pub use fit::fit;
-pub use session::Progress;
+pub use measure::builtin::builtin_workload;
+pub use measure::session::Progress;
+pub use measure::{calibrate, check_budget};

@@ -3,7 +3,7 @@
 use contend_formats::machine::{Origin, Site};
 use contend_formats::plan::Launch;
 use contend_formats::profile::Profile;
-use contend_formats::units::CpuId;
+use contend_formats::units::{CpuId, cpu_list};
 use contend_harness::experiment::{StreamKernel, Workload};
 
 use crate::builtin_workload;
@@ -53,15 +53,6 @@ fn bench(name: &str, threads: u32) -> Option<Vec<String>> {
     // With the host's lock, the kernels would take turns.
     let line = format!("env CONTEND_LOCK=off contend bench {kernel} --threads {threads}");
     Some(line.split(' ').map(String::from).collect())
-}
-
-/// CPUs as `taskset` lists them, such as `0-3,8`.
-pub(super) fn cpu_list(cpus: &[CpuId]) -> String {
-    let runs = cpus.chunk_by(|a, b| a.0.checked_add(1) == Some(b.0)).map(|run| match run {
-        [first, .., last] => format!("{first}-{last}"),
-        one => one.iter().map(CpuId::to_string).collect(),
-    });
-    runs.collect::<Vec<_>>().join(",")
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use contend_formats::machine::{Origin, Site};
 use contend_formats::prediction::Prediction;
 use contend_formats::profile::Profile;
-use contend_formats::units::CpuId;
+use contend_formats::units::{CpuId, cpu_list};
 
 use super::question::{Host, LIMIT};
 use super::remarks::Remarks;
@@ -146,7 +146,7 @@ fn keep_to(cpus: &[CpuId], rooms: &mut [Room]) -> Result<(), String> {
                 .into());
         }
         (_, Some(stranger)) => {
-            let known = super::launch::cpu_list(&known);
+            let known = cpu_list(&known);
             return Err(format!("the profile has no CPU {stranger}; choose --cpus from {known}"));
         }
         (rooms, None) => rooms.iter_mut().for_each(|room| room.cpus.retain(|c| cpus.contains(c))),

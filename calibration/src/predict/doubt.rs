@@ -3,10 +3,10 @@
 use contend_formats::units::Interval;
 
 use super::resolve::Resolved;
-use crate::estimate::Uncertain;
-use crate::network::fitted::{self, Job, Network, Source};
-use crate::network::fluid::Delay;
-use crate::network::layout::LN_CAPACITY;
+use crate::fit::estimate::Uncertain;
+use crate::fit::network::fitted::{self, Job, Network, Source};
+use crate::fit::network::fluid::Delay;
+use crate::fit::network::layout::LN_CAPACITY;
 use crate::stats::z90;
 
 const PROBE_ADVICE: &str = "A solo run does not show how well this program overlaps its misses. \

@@ -20,7 +20,7 @@ pub use self::placement::Placement;
 use self::program::Program;
 use self::resolve::Resolved;
 use crate::Error;
-use crate::network::fitted::{self, Job, Network};
+use crate::fit::network::fitted::{self, Job, Network};
 
 /// Far above any machine.
 const MOST_CORES: u64 = 65_536;

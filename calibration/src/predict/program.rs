@@ -5,13 +5,13 @@ use contend_formats::task::{Probe, TaskFile};
 use contend_formats::units::Interval;
 
 use crate::Error;
-use crate::estimate::{Prior, Problem, Scale, Uncertain};
-use crate::findings::{at_least, is_identified};
-use crate::network::fitted::Network;
-use crate::network::fluid::{Delay, Demand, Table};
-use crate::network::layout;
-use crate::network::parameters::{LAMBDA, TOKENS, lambda};
-use crate::network::priors::TYPICAL_WRITE_SHARE;
+use crate::fit::estimate::{Prior, Problem, Scale, Uncertain};
+use crate::fit::findings::{at_least, is_identified};
+use crate::fit::network::fitted::Network;
+use crate::fit::network::fluid::{Delay, Demand, Table};
+use crate::fit::network::layout;
+use crate::fit::network::parameters::{LAMBDA, TOKENS, lambda};
+use crate::fit::network::priors::TYPICAL_WRITE_SHARE;
 use crate::stats::{largest, z90};
 
 const LN_TRAFFIC: usize = 0;

@@ -6,8 +6,8 @@ use contend_formats::task::TaskFile;
 use super::Task;
 use super::program::Program;
 use crate::Error;
-use crate::network::fitted::{Job, Network, Source};
-use crate::network::fluid::Demand;
+use crate::fit::network::fitted::{Job, Network, Source};
+use crate::fit::network::fluid::Demand;
 use crate::stats::{largest, mean};
 
 /// A task at a site, ready to be solved.

@@ -1,7 +1,7 @@
 //! Says where a mix lies outside the runs that the network was fitted on.
 
 use super::doubt;
-use crate::network::fitted::{self, Job, Network};
+use crate::fit::network::fitted::{self, Job, Network};
 
 /// Copies that ask for less than this share of the peak hardly depend on their curve's shape.
 const LIGHT_LOAD: f64 = 0.25;

@@ -1,7 +1,7 @@
 //! Which jobs are in which bin, and how much that slows them.
 
 use super::problem::{Problem, Seat};
-use crate::network::fluid::{Delay, Demand};
+use crate::fit::network::fluid::{Delay, Demand};
 
 /// Solving a memory costs about as much as this many lots on it do.
 const SOLUTION_WORK: usize = 60;

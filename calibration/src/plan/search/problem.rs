@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use contend_formats::units::NodeId;
 
-use crate::network::fluid::{Delay, Demand, Table};
+use crate::fit::network::fluid::{Delay, Demand, Table};
 
 /// Slowdowns that differ by less are taken as equal.
 pub(super) const TIE: f64 = 1e-9;

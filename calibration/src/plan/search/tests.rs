@@ -5,7 +5,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
-use crate::network::fluid::{Demand, Table};
+use crate::fit::network::fluid::{Demand, Table};
 
 struct Case {
     halls: Vec<Hall>,

@@ -1,0 +1,90 @@
+//! The working sets to sweep, and the mixes of them to withhold.
+
+use contend_formats::measurements::{Family, WorkingSet};
+use contend_formats::units::{Bytes, CpuId};
+use contend_harness::experiment::{Group, MachineError, Workload};
+
+use crate::measure::session::Session;
+use crate::measure::trial::Trial;
+
+const KIB: u64 = 1 << 10;
+const MIB: u64 = 1 << 20;
+const SMALLEST: u64 = 8 * KIB;
+/// Linking and warming a larger set takes far longer than timing it, so those sizes are fewer and
+/// have a stage of their own.
+const LARGEST_QUICK: u64 = 8 * MIB;
+const QUICK_PART: f64 = 0.5;
+/// Linking this much takes about as long as all the windows of one trial.
+const BYTES_A_TRIAL: u64 = 3 * MIB;
+const LARGEST: u64 = 1 << 30;
+/// The sizes that the mixes are planned for where the system reports none.
+const USUAL: [u64; 3] = [32 * KIB, MIB, 32 * MIB];
+/// Enough for the doubling sizes of the quick stage, and two mixes.
+const FEWEST_TRIALS: usize = 13;
+
+/// Shares of the loads for sets that fit the first, second and third level, and none.
+const MIXES: [[f64; 4]; 8] = [
+    [0.5, 0.5, 0.0, 0.0],
+    [0.0, 0.7, 0.3, 0.0],
+    [0.9, 0.1, 0.0, 0.0],
+    [0.1, 0.9, 0.0, 0.0],
+    [0.8, 0.0, 0.2, 0.0],
+    [0.6, 0.3, 0.1, 0.0],
+    [0.9, 0.0, 0.0, 0.1],
+    [0.3, 0.4, 0.1, 0.2],
+];
+
+pub(crate) fn measure(session: &mut Session, share: f64) -> Result<(), MachineError> {
+    let Some(cpu) = session.cores().first().map(|core| core.cpu) else { return Ok(()) };
+    if session.affords(share * QUICK_PART) < FEWEST_TRIALS {
+        return Ok(());
+    }
+    let affordable = session.affords(share) as u64 * BYTES_A_TRIAL;
+    let (quick, slow) = trials(cpu, &session.machine().cache_bytes, affordable);
+    session.measure_briefly("cache levels", quick, share * QUICK_PART)?;
+    session.measure_briefly("large working sets", slow, share * (1.0 - QUICK_PART))
+}
+
+/// The quick trials and the slow ones, each with the most needed first.
+fn trials(cpu: CpuId, reported: &[Bytes], affordable: u64) -> (Vec<Trial>, Vec<Trial>) {
+    let cache = |level: usize| reported.get(level).map_or(USUAL[level], |bytes| bytes.0);
+    let last = reported.last().map_or(USUAL[2], |bytes| bytes.0).min(LARGEST);
+    let largest = (2 * last).next_power_of_two().min(on_grid(affordable)).max(2 * LARGEST_QUICK);
+    let sizes = [
+        on_grid(cache(0) / 4),
+        on_grid(cache(1) / 8),
+        on_grid(cache(1).saturating_mul(2)).min(largest / 2),
+        largest,
+    ];
+    let mix = |shares: &[f64; 4]| {
+        let sets = sizes.iter().zip(shares).filter(|&(_, &share)| share > 0.0);
+        trial(cpu, sets.map(|(&bytes, &share)| WorkingSet { bytes: Bytes(bytes), share }).collect())
+    };
+    let single = |bytes| trial(cpu, vec![WorkingSet { bytes: Bytes(bytes), share: 1.0 }]);
+    let doubling = |from, to| {
+        std::iter::successors(Some(from), |size| Some(size * 2)).take_while(move |&size| size <= to)
+    };
+    let mixes = |slow: bool| MIXES.iter().filter(move |shares| (shares[3] > 0.0) == slow).map(mix);
+
+    let quick = doubling(SMALLEST, LARGEST_QUICK).map(single).chain(mixes(false));
+    let between = doubling(3 * SMALLEST, LARGEST_QUICK).map(single);
+    let slow = doubling(2 * LARGEST_QUICK, largest).map(single).chain(mixes(true));
+    (quick.chain(between).collect(), slow.collect())
+}
+
+/// The largest of the sweep's doubling sizes that is no more than `bytes`.
+fn on_grid(bytes: u64) -> u64 {
+    1 << bytes.clamp(SMALLEST, LARGEST).ilog2()
+}
+
+/// Every mix is withheld, so the model sees only single sets.
+fn trial(cpu: CpuId, sets: Vec<WorkingSet>) -> Trial {
+    let part = |set: &WorkingSet| match (set.bytes.to_string().replace(' ', ""), sets.len()) {
+        (size, 1) => size,
+        (size, _) => format!("{:.0}%{size}", 100.0 * set.share),
+    };
+    let name = format!("chase-{}", sets.iter().map(part).collect::<Vec<_>>().join("+"));
+    let is_mix = sets.len() > 1;
+    Trial::alone(Family::Levels, name, Group::local(Workload::Levels(sets), vec![cpu]))
+        .withheld(is_mix)
+}

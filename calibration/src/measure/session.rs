@@ -1,0 +1,299 @@
+//! Runs trials in shuffled rounds within a time budget, and keeps their rows.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use contend_formats::machine::{Core, MachineDescription, Site};
+use contend_formats::measurements::{Family, Measurements, Row};
+use contend_formats::units::{ClassId, CpuId, NodeId};
+use contend_harness::experiment::{
+    Disturbance, Experiment, Group, Machine, MachineError, Sample, Workload,
+};
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
+use crate::measure::record;
+use crate::measure::trial::Trial;
+use crate::stats::median;
+
+/// Fewer repeats give no usable median or noise, so points are dropped instead.
+const PLANNED_ROUNDS: f64 = 12.0;
+const FEWEST_ROUNDS: f64 = 3.0;
+const MOST_ROUNDS: u32 = 75;
+/// Brief windows are this much shorter, and are repeated more often.
+const BRIEF_DIVISOR: u32 = 3;
+const MOST_BRIEF_ROUNDS: u32 = 125;
+/// A window spans thousands of misses, yet a round ends before the machine drifts. It grows with
+/// the root of the budget, so that more time buys both more points and steadier ones.
+const WINDOW_IN_A_MINUTE: Duration = Duration::from_millis(10);
+const SHORTEST_WINDOW: Duration = Duration::from_millis(3);
+/// What starting and stopping the workers is planned to add to each window.
+const PLANNED_OVERHEAD: Duration = Duration::from_millis(1);
+/// The rest of the budget is left for fitting and writing the results.
+const MEASURING_SHARE: f64 = 0.92;
+
+/// How far a calibration has come.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What is being measured.
+    pub stage: &'static str,
+    /// The time used, on the machine's own clock.
+    pub elapsed: Duration,
+    /// The time that measuring is planned to take.
+    pub planned: Duration,
+}
+
+pub(crate) struct Session<'a> {
+    machine: &'a mut dyn Machine,
+    stop: &'a AtomicBool,
+    progress: &'a mut dyn FnMut(Progress),
+    description: MachineDescription,
+    instrument: &'static str,
+    planned: Duration,
+    window: Duration,
+    /// The part of the planned time that no stage has claimed yet.
+    unclaimed: f64,
+    stage: &'static str,
+    shuffler: ChaCha8Rng,
+    round: u32,
+    /// How long each sample took, in seconds.
+    costs: Vec<f64>,
+    /// One core's traffic on cache-resident data.
+    unhindered: Vec<(Workload, ClassId, f64)>,
+    disturbances: BTreeMap<Disturbance, usize>,
+    warnings: Vec<String>,
+    rows: Vec<Row>,
+}
+
+impl<'a> Session<'a> {
+    pub(crate) fn new(
+        machine: &'a mut dyn Machine,
+        budget: Duration,
+        stop: &'a AtomicBool,
+        progress: &'a mut dyn FnMut(Progress),
+    ) -> Self {
+        let conditions = machine.conditions();
+        Self {
+            machine,
+            stop,
+            progress,
+            instrument: record::instrument(conditions.origin),
+            description: conditions.machine.unwrap_or_default(),
+            planned: budget.mul_f64(MEASURING_SHARE),
+            window: WINDOW_IN_A_MINUTE
+                .mul_f64((budget.as_secs_f64() / 60.0).sqrt())
+                .max(SHORTEST_WINDOW),
+            unclaimed: 1.0,
+            stage: "survey",
+            shuffler: ChaCha8Rng::seed_from_u64(0),
+            round: 0,
+            costs: Vec::new(),
+            unhindered: Vec::new(),
+            disturbances: BTreeMap::new(),
+            warnings: Vec::new(),
+            rows: Vec::new(),
+        }
+    }
+
+    pub(crate) fn machine(&self) -> &MachineDescription {
+        &self.description
+    }
+
+    pub(crate) fn cores(&self) -> &[Core] {
+        &self.description.cores
+    }
+
+    /// Uses `cpu` no further.
+    pub(crate) fn leave_out(&mut self, cpu: CpuId, reason: String) {
+        self.description.cores.retain(|core| core.cpu != cpu);
+        self.warn(reason);
+    }
+
+    pub(crate) fn warn(&mut self, warning: String) {
+        self.warnings.push(warning);
+    }
+
+    /// The share of the planned time that has been used.
+    pub(crate) fn used(&self) -> f64 {
+        self.machine.elapsed().div_duration_f64(self.planned)
+    }
+
+    pub(crate) fn has_rows(&self) -> bool {
+        !self.rows.is_empty()
+    }
+
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    /// How many trials fit in `share` of the budget.
+    pub(crate) fn affords(&self, share: f64) -> usize {
+        let nominal = (self.window + PLANNED_OVERHEAD).as_secs_f64();
+        // The first count depends on the budget alone, so that two calibrations choose alike.
+        let planned = self.planned.as_secs_f64() * share / (nominal * PLANNED_ROUNDS);
+        let cost = median(self.costs.iter().copied()).unwrap_or(nominal);
+        let possible = self.allowance(share).as_secs_f64() / (cost * (FEWEST_ROUNDS + 1.0));
+        planned.min(possible) as usize
+    }
+
+    /// A stage's part of the time that is left, so that set-up and overruns are shared by all.
+    fn allowance(&self, share: f64) -> Duration {
+        let left = self.planned.saturating_sub(self.machine.elapsed());
+        left.mul_f64((share / self.unclaimed.max(f64::EPSILON)).clamp(0.0, 1.0))
+    }
+
+    /// Repeats as many of `trials`, taken from the front, as `share` of the budget affords.
+    pub(crate) fn measure(
+        &mut self,
+        stage: &'static str,
+        trials: Vec<Trial>,
+        share: f64,
+    ) -> Result<(), MachineError> {
+        self.repeat(stage, trials, share, MOST_ROUNDS)
+    }
+
+    /// The same in brief windows, for what depends on the host's cores that a guest's CPUs are on.
+    /// That changes about once a second, and the trials of a round must find it the same.
+    pub(crate) fn measure_briefly(
+        &mut self,
+        stage: &'static str,
+        trials: Vec<Trial>,
+        share: f64,
+    ) -> Result<(), MachineError> {
+        let usual = self.window;
+        self.window = usual / BRIEF_DIVISOR;
+        let outcome = self.repeat(stage, trials, share, MOST_BRIEF_ROUNDS);
+        self.window = usual;
+        outcome
+    }
+
+    fn repeat(
+        &mut self,
+        stage: &'static str,
+        mut trials: Vec<Trial>,
+        share: f64,
+        most_rounds: u32,
+    ) -> Result<(), MachineError> {
+        // Without a few runs of the first stage there would be no model at all.
+        trials.truncate(self.affords(share).max(if self.has_rows() { 0 } else { 3 }));
+        let deadline = self.machine.elapsed() + self.allowance(share);
+        self.unclaimed -= share;
+        self.stage = stage;
+        for _ in 0..most_rounds {
+            let began = self.machine.elapsed();
+            self.round += 1;
+            trials.shuffle(&mut self.shuffler);
+            for trial in &trials {
+                if self.is_stopped() {
+                    return Ok(());
+                }
+                if !self.take(trial)? && self.machine.elapsed() < deadline {
+                    self.take(trial)?;
+                }
+            }
+            // A round is never cut short, so the next starts only if it can end in time.
+            let now = self.machine.elapsed();
+            if now + now.saturating_sub(began) > deadline {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// One sample that is not kept.
+    pub(crate) fn sample(&mut self, groups: Vec<Group>) -> Result<Sample, MachineError> {
+        let sample = self.machine.run(&Experiment { groups, window: self.window })?;
+        let (stage, planned) = (self.stage, self.planned);
+        (self.progress)(Progress { stage, elapsed: self.machine.elapsed(), planned });
+        Ok(sample)
+    }
+
+    /// Takes and keeps one sample. Returns whether it was undisturbed.
+    fn take(&mut self, trial: &Trial) -> Result<bool, MachineError> {
+        let began = self.machine.elapsed();
+        let sample = self.sample(trial.parts.iter().map(|(_, group)| group.clone()).collect())?;
+        self.costs.push(self.machine.elapsed().saturating_sub(began).as_secs_f64());
+        if let Some(disturbance) = sample.disturbance {
+            *self.disturbances.entry(disturbance).or_default() += 1;
+        }
+        let mut rows = Vec::new();
+        for ((task, group), measured) in trial.parts.iter().zip(&sample.groups) {
+            let site = self.site(group);
+            let unhindered = self.unhindered(group, site.class)? * group.cpus.len() as f64;
+            rows.push(Row {
+                run: Some(self.costs.len().to_string()),
+                task: task.clone(),
+                site,
+                family: Some(trial.family),
+                withheld: trial.withheld,
+                round: Some(self.round),
+                core_utilisation: Some((measured.reported.0 / unhindered).min(1.0)),
+                instrument: Some(self.instrument.into()),
+                disturbed: sample.disturbance.map(|disturbance| disturbance.name().into()),
+                ..record::row(group, measured)
+            });
+        }
+        self.rows.extend(if trial.family == Family::Load {
+            record::curve_point(rows)
+        } else {
+            rows
+        });
+        Ok(sample.disturbance.is_none())
+    }
+
+    fn site(&self, group: &Group) -> Site {
+        let core = self.cores().iter().find(|core| group.cpus.first() == Some(&core.cpu));
+        let local = core.map(|core| core.local_site()).unwrap_or_default();
+        let memory_node: NodeId = group.memory_node.unwrap_or(local.node);
+        Site { memory_node, ..local }
+    }
+
+    /// One core's rate when it never waits for memory, which utilisation is measured against.
+    fn unhindered(&mut self, group: &Group, class: ClassId) -> Result<f64, MachineError> {
+        let workload = match &group.workload {
+            Workload::Levels(_) => Workload::Chase { chains: 1, work: 0 },
+            // Streaming stores go to memory however small the array is.
+            other => record::with_cached_stores(other),
+        };
+        let known =
+            self.unhindered.iter().find(|(other, of, _)| (other, *of) == (&workload, class));
+        let rate = match known {
+            Some(&(_, _, rate)) => rate,
+            None => {
+                let cpus = group.cpus.iter().copied().take(1).collect();
+                let cached = Group { cache_resident: true, ..Group::local(workload.clone(), cpus) };
+                let experiment = Experiment { groups: vec![cached], window: self.window / 2 };
+                let mut rates = Vec::new();
+                for _ in 0..3 {
+                    rates.extend(
+                        self.machine.run(&experiment)?.groups.first().map(|g| g.reported.0),
+                    );
+                }
+                let rate = median(rates).unwrap_or_default();
+                self.unhindered.push((workload, class, rate));
+                rate
+            }
+        };
+        Ok(rate)
+    }
+
+    pub(crate) fn finish(mut self) -> Measurements {
+        let mut conditions = self.machine.conditions();
+        conditions.seconds = Some(self.machine.elapsed().as_secs_f64());
+        conditions.interrupted = self.is_stopped();
+        conditions.machine = Some(self.description);
+        conditions.warnings.extend(self.warnings);
+        for (disturbance, count) in self.disturbances {
+            let share = count as f64 / self.costs.len() as f64;
+            // The odd retaken sample is normal, and is marked in the rows.
+            if share >= 0.1 {
+                conditions.warnings.push(disturbance.warning(share));
+            }
+        }
+        record::set_memory_utilisation(&mut self.rows);
+        Measurements { conditions, rows: self.rows }
+    }
+}

@@ -1,0 +1,3 @@
+//! How well a fit predicts the runs that it did not see.
+
+pub(crate) mod score;
