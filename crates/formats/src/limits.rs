@@ -29,3 +29,7 @@ pub(crate) fn check_rows(count: usize) -> Result<(), Error> {
         "more than {ROWS} rows, which is the limit; keep the rows that you need"
     )))
 }
+/// Last-level caches that a row may be spread over.
+pub(crate) const CACHE_DOMAINS: u32 = 1024;
+/// POWER has the most hardware threads per core.
+pub(crate) const THREADS_PER_CORE: u32 = 8;

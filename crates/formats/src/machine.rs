@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::topology::Topology;
 use crate::units::{Bytes, ClassId, CpuId, NodeId};
 
 /// Where figures came from. Anything but `Measured` is labelled wherever it is shown.
@@ -97,6 +98,9 @@ pub struct MachineDescription {
     pub architecture: String,
     /// The cores in use, one hardware thread each.
     pub cores: Vec<Core>,
+    /// The same cores with their sibling threads and caches. `None` in version 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub topology: Option<Topology>,
     /// The size of a cache line.
     pub line_bytes: Bytes,
     /// The data caches that the first core sees, nearest first, as the system reports them.

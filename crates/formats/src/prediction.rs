@@ -4,7 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::machine::{Origin, Site};
-use crate::units::{Gbs, Interval};
+use crate::resource::Cost;
+use crate::units::{CpuId, Gbs, Interval};
 
 /// What holds a task's rate down.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -16,7 +17,7 @@ pub enum Limit {
     Core,
     /// The time that memory takes to answer, with the requests that it keeps in flight.
     Latency,
-    /// The memory is full.
+    /// The memory, or a link on the way to it, is full.
     Bandwidth,
 }
 
@@ -39,6 +40,8 @@ pub struct TaskPrediction {
     pub copies: u32,
     /// Where the copies run.
     pub placement: Vec<Placed>,
+    /// The CPUs of each copy. Empty where the profile names none, or the mix needs more than it has.
+    pub cpus: Vec<Vec<CpuId>>,
     /// A copy's rate alone over its rate in the mix, averaged over the copies.
     pub slowdown: f64,
     /// Where a new measurement should fall. It holds model error too.
@@ -49,6 +52,8 @@ pub struct TaskPrediction {
     pub seconds: Option<f64>,
     /// What holds its rate down.
     pub limited_by: Limit,
+    /// What each kind of resource on its route adds to its slowdown, the largest first.
+    pub costs: Vec<Cost>,
     /// The measurement that would narrow the interval, where one would.
     pub advice: Option<String>,
     /// The slowdown that `corun` measured.

@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 use crate::machine::{Conditions, Site};
 use crate::measurements::{Family, LatencyPercentiles};
 use crate::network::FittedNetwork;
+pub use crate::parameter::Parameter;
+use crate::resource::Resource;
+use crate::topology::Topology;
 use crate::units::{Gbs, Interval, Nanos};
 
 /// Everything that a fit found. Reports draw it and compute nothing.
@@ -32,6 +35,13 @@ pub struct Profile {
     pub pairwise: Option<Pairwise>,
     /// One network for each memory node, for predicting.
     pub networks: Vec<FittedNetwork>,
+    /// The cores that predictions are dealt to: the machine's, or those that a table implies, which
+    /// have no threads. `None` in version 1.
+    pub topology: Option<Topology>,
+    /// Each link and memory, for reading.
+    pub resources: Vec<Resource>,
+    /// Scaling curves for each way to deal the copies, on a machine that has more than one.
+    pub dealt_curves: Vec<DealtCurve>,
 }
 
 /// The answers that most readers come for.
@@ -54,28 +64,6 @@ pub struct Headline {
     pub baseline_error: Option<f64>,
     /// The measurements' own noise over the same points.
     pub noise: Option<f64>,
-}
-
-/// One parameter of the model.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-pub struct Parameter {
-    /// `mu`, `B`, `lambda`, `tokens`, `capacity` and others.
-    pub name: String,
-    /// The task that it belongs to. `None` for the machine's own.
-    pub task: Option<String>,
-    /// Where it holds, on a machine with more than one site.
-    pub site: Option<Site>,
-    /// The estimate. Where the data do not determine one, the interval's closed end, if any.
-    pub value: Option<f64>,
-    /// The unit of the value and the interval.
-    pub unit: String,
-    /// The 90% interval.
-    pub interval: Interval,
-    /// Whether the data determine it. If not, only the interval is to be shown.
-    pub identified: bool,
-    /// What it stands for, in a few words.
-    pub meaning: String,
 }
 
 /// A named figure from a rival predictor.
@@ -208,6 +196,38 @@ pub enum CurveKind {
     WorkingSet,
     /// Time an operation in ns against think time in ns.
     Sharing,
+}
+
+/// How the copies of a scaling curve were dealt to cores, on a machine that gives a choice.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Dealing {
+    /// Over as many links as there are, one thread per core.
+    Spread,
+    /// Filling one cache or cluster before the next, one thread per core.
+    Packed,
+    /// Two threads per core.
+    Siblings,
+}
+
+/// A scaling curve for one way to deal the copies.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct DealtCurve {
+    /// The way.
+    pub dealing: Dealing,
+    /// GB/s against copies.
+    pub curve: Curve,
+}
+
+impl DealtCurve {
+    /// The curve for this way of dealing.
+    pub fn new(dealing: Dealing, curve: Curve) -> Self {
+        Self { dealing, curve }
+    }
 }
 
 /// A measured point of a curve.

@@ -19,6 +19,7 @@ use crate::{Error, limits, text, version};
 struct Kind {
     /// The value of its `format` field.
     format: &'static str,
+    version: u64,
     /// What users call it, and where they get one.
     description: &'static str,
     /// The field without which a file is not of this kind, since every other has a default.
@@ -27,11 +28,13 @@ struct Kind {
 
 const PROFILE: Kind = Kind {
     format: "contend-profile",
+    version: version::PROFILE,
     description: "a machine profile, which `contend calibrate` and `contend fit` write",
     needs: "networks",
 };
 const TASK: Kind = Kind {
     format: "contend-task",
+    version: version::TASK,
     description: "a task file, which `contend profile` writes",
     needs: "bandwidth_gbs",
 };
@@ -46,21 +49,20 @@ struct Stored<'a, T> {
 
 impl Kind {
     fn write(&self, content: &impl Serialize) -> String {
-        layout::to_string(&Stored {
-            format: self.format,
-            format_version: version::CURRENT,
-            content,
-        })
+        layout::to_string(&Stored { format: self.format, format_version: self.version, content })
     }
 
     /// Reads, in one pass, a file that is as we wrote it.
     fn read_untouched<T: DeserializeOwned>(&self, text: &str) -> Option<T> {
-        let (format, version) = (self.format, version::CURRENT);
-        let opening =
-            format!("{{\n  \"format\": \"{format}\",\n  \"format_version\": {version},\n");
+        let format = self.format;
+        let opens_as = |version| {
+            text.starts_with(&format!(
+                "{{\n  \"format\": \"{format}\",\n  \"format_version\": {version},\n"
+            ))
+        };
         // Each value takes two bytes or more, so a shorter text cannot pass the limit on values.
         let within_limits = || text.len() < 2 * limits::VALUES || json::strict(text).is_ok();
-        if !text.starts_with(&opening) || !within_limits() {
+        if !(1..=self.version).any(opens_as) || !within_limits() {
             return None;
         }
         let (mut deserializer, mut unknown) = (serde_json::Deserializer::from_str(text), 0);
@@ -80,7 +82,7 @@ impl Kind {
             self.check_format(format)?;
         }
         if let Some(version) = document.field("format_version") {
-            version::check(self.format, version_number(version)?)?;
+            version::check(self.format, version_number(version)?, self.version)?;
         }
         if document.field(self.needs).is_none() {
             return Err(self.refusal(&format!("there is no field `{}`", self.needs)));
@@ -107,7 +109,7 @@ impl Kind {
             let format = json!({ "description": "The kind of file.", "const": self.format });
             let version = json!({
                 "description": "The version of the format. A newer one than the reader's is refused.",
-                "type": "integer", "minimum": 1, "maximum": version::CURRENT,
+                "type": "integer", "minimum": 1, "maximum": self.version,
             });
             fields.extend([("format".into(), format), ("format_version".into(), version)]);
         }

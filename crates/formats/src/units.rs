@@ -59,6 +59,14 @@ identifier! {
     /// A class of like cores. Class 0 is the fastest.
     ClassId
 }
+identifier! {
+    /// A last-level cache. Those in use are numbered from 0, in the order of their lowest CPUs.
+    CacheId
+}
+identifier! {
+    /// A cluster of cores that share a second-level cache, numbered as the caches are.
+    ClusterId
+}
 
 impl fmt::Display for Bytes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -88,4 +96,13 @@ impl Interval {
     pub fn contains(&self, value: f64) -> bool {
         self.0.is_none_or(|low| low <= value) && self.1.is_none_or(|high| value <= high)
     }
+}
+
+/// CPUs as `taskset` lists them, such as `0-3,8`.
+pub fn cpu_list(cpus: &[CpuId]) -> String {
+    let runs = cpus.chunk_by(|a, b| a.0.checked_add(1) == Some(b.0)).map(|run| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        one => one.iter().map(CpuId::to_string).collect(),
+    });
+    runs.collect::<Vec<_>>().join(",")
 }

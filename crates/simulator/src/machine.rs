@@ -69,6 +69,7 @@ impl SimulatedMachine {
             cpu_model: format!("simulated {}", design.name),
             architecture: design.architecture.into(),
             cores: self.cores.clone(),
+            topology: None,
             line_bytes: Bytes(LINE_BYTES),
             cache_bytes: design.caches.iter().map(|cache| Bytes(cache.bytes)).collect(),
             last_level_cache_bytes: Some(Bytes(design.caches[2].bytes * u64::from(design.nodes))),

@@ -8,8 +8,12 @@ use crate::machine::Site;
 use crate::number::Marks;
 use crate::sheet::{Column, Header, Range, Record};
 use crate::text::fold;
-use crate::units::{ClassId, Gbs, Nanos, NodeId};
+use crate::topology::Spread;
+use crate::units::{ClassId, CpuId, Gbs, Nanos, NodeId};
 use crate::{Error, limits, parse};
+
+/// Stands before a list of CPUs, since a spreadsheet would take a bare `1-4` for a date.
+pub(super) const CPUS_PREFIX: &str = "cpus ";
 
 macro_rules! columns {
     (common: $($common:ident)*; own: $($own:ident)*) => {
@@ -38,10 +42,10 @@ macro_rules! columns {
 }
 
 columns! {
-    common: run task cores bandwidth_gbs latency_ns write_share;
+    common: run task cores bandwidth_gbs latency_ns write_share cache_domains threads_per_core;
     own: class node memory_node family withheld round chains work think_ns working_sets
         core_utilisation stall_share memory_utilisation latency_batch p50_ns p90_ns p99_ns p999_ns
-        instrument disturbed format_version conditions
+        cpus instrument disturbed format_version conditions
 }
 
 impl Columns {
@@ -64,6 +68,8 @@ impl Columns {
             latency_ns: record.number(self.latency_ns, Range::TIME)?.map(Nanos),
             write_share: record.number(self.write_share, Range::SHARE)?,
             site: self.site(record)?,
+            spread: self.spread(record)?,
+            cpus: self.cpus(record)?,
             family: self.family(record)?,
             withheld: self.withheld(record)?,
             round: record.count(self.round)?,
@@ -94,6 +100,8 @@ impl Columns {
             Err(record.unexpected(self.bandwidth_gbs, "GB/s above 0, or no row for a failed run"))
         } else if fitted && row.latency_ns.is_some_and(|latency| latency.0 < 1e-3) {
             Err(record.unexpected(self.latency_ns, "nanoseconds above 0, or an empty cell"))
+        } else if !row.cpus.is_empty() && row.cpus.len() != row.cores as usize {
+            Err(record.unexpected(self.cpus, &format!("{} CPUs, as cores says", row.cores)))
         } else if row.chains.is_some_and(|chains| !(1..=limits::CORES).contains(&chains)) {
             let form = format!("a whole number from 1 to {}", limits::CORES);
             Err(record.unexpected(self.chains, &form))
@@ -106,6 +114,25 @@ impl Columns {
         let node = NodeId(record.count(self.node)?.unwrap_or(0));
         let memory_node = record.count(self.memory_node)?.map_or(node, NodeId);
         Ok(Site { memory_node, node, class: ClassId(record.count(self.class)?.unwrap_or(0)) })
+    }
+
+    fn spread(&self, record: &Record<'_>) -> Result<Spread, Error> {
+        let within = |column, most: u32| match record.count(column)? {
+            Some(count) if !(1..=most).contains(&count) => {
+                Err(record.unexpected(column, &format!("a whole number from 1 to {most}")))
+            }
+            count => Ok(count),
+        };
+        Ok(Spread::new(
+            within(self.cache_domains, limits::CACHE_DOMAINS)?,
+            within(self.threads_per_core, limits::THREADS_PER_CORE)?,
+        ))
+    }
+
+    fn cpus(&self, record: &Record<'_>) -> Result<Vec<CpuId>, Error> {
+        let Some(text) = record.text(self.cpus) else { return Ok(Vec::new()) };
+        parse::cpu_list(text.trim_start_matches(CPUS_PREFIX))
+            .map_err(|_| record.unexpected(self.cpus, "a list of CPUs, such as cpus 0-3 8"))
     }
 
     fn family(&self, record: &Record<'_>) -> Result<Option<Family>, Error> {

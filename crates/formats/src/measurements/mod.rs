@@ -10,7 +10,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::machine::{Conditions, Site};
-use crate::units::{Bytes, Gbs, Nanos};
+use crate::topology::Spread;
+use crate::units::{Bytes, CpuId, Gbs, Nanos};
 
 /// Rows, and the conditions that they were taken under.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -99,7 +100,7 @@ pub struct Row {
     pub run: Option<String>,
     /// The user's name for the task. It carries no meaning.
     pub task: String,
-    /// Copies of the task, one a core.
+    /// Copies of the task, each of one thread.
     pub cores: u32,
     /// Bus traffic, summed over the cores.
     pub bandwidth_gbs: Gbs,
@@ -109,6 +110,10 @@ pub struct Row {
     pub write_share: Option<f64>,
     /// Columns `class`, `node` and `memory_node`. An empty `memory_node` is `node`.
     pub site: Site,
+    /// Columns `cache_domains` and `threads_per_core`.
+    pub spread: Spread,
+    /// The CPUs that the copies ran on, in rising order. Where given, they overrule `spread`.
+    pub cpus: Vec<CpuId>,
     /// The kind of experiment. `None` is `cores` or `mix`, as the run's rows show.
     /// In family `load` with `latency_ns`, the row is a point of a bandwidth-latency curve:
     /// `bandwidth_gbs` is all traffic on the memory, and `cores` may be 0 for unknown.

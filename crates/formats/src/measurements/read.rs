@@ -43,7 +43,8 @@ pub(crate) fn check_version(header: Header<'_>) -> Result<(), Error> {
 }
 
 fn check_row_version(record: &Record<'_>, column: Column) -> Result<(), Error> {
-    let check = |number: u32| version::check("contend-measurements", number.into());
+    let check =
+        |number: u32| version::check("contend-measurements", number.into(), version::MEASUREMENTS);
     record.count(column)?.map_or(Ok(()), check)
 }
 

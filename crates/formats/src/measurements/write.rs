@@ -1,8 +1,9 @@
 //! Measurements to CSV.
 
-use super::columns::{COMMON, OWN};
+use super::columns::{COMMON, CPUS_PREFIX, OWN};
 use super::{Measurements, Row, cell};
 use crate::machine::Origin;
+use crate::units::{CpuId, cpu_list};
 use crate::version;
 
 impl Measurements {
@@ -23,6 +24,13 @@ impl Measurements {
     }
 }
 
+fn cpus(cpus: &[CpuId]) -> String {
+    if cpus.is_empty() {
+        return String::new();
+    }
+    format!("{CPUS_PREFIX}{}", cpu_list(cpus).replace(',', " "))
+}
+
 fn cells(row: &Row, origin: Origin, conditions: String) -> [String; COMMON.len() + OWN.len()] {
     let text = |text: Option<&str>| text.map(cell::escape).unwrap_or_default().into_owned();
     let count = |count: Option<u32>| count.map(|count| count.to_string()).unwrap_or_default();
@@ -37,6 +45,8 @@ fn cells(row: &Row, origin: Origin, conditions: String) -> [String; COMMON.len()
         number(Some(row.bandwidth_gbs.0)),
         number(row.latency_ns.map(|latency| latency.0)),
         number(row.write_share),
+        count(row.spread.cache_domains),
+        count(row.spread.threads_per_core),
         row.site.class.to_string(),
         row.site.node.to_string(),
         row.site.memory_node.to_string(),
@@ -55,9 +65,10 @@ fn cells(row: &Row, origin: Origin, conditions: String) -> [String; COMMON.len()
         number(row.percentiles.map(|percentiles| percentiles.p90_ns.0)),
         number(row.percentiles.map(|percentiles| percentiles.p99_ns.0)),
         number(row.percentiles.map(|percentiles| percentiles.p999_ns.0)),
+        cpus(&row.cpus),
         text(cell::labelled(row.instrument.as_deref(), origin).as_deref()),
         text(row.disturbed.as_deref()),
-        version::CURRENT.to_string(),
+        version::MEASUREMENTS.to_string(),
         conditions,
     ]
 }
