@@ -1,6 +1,6 @@
 //! Why calibrating, fitting or predicting failed.
 
-use contend_harness::experiment::MachineError;
+use contend_experiment::MachineError;
 
 /// A failure whose message names the cause and the remedy.
 #[derive(Debug, thiserror::Error)]

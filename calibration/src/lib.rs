@@ -22,9 +22,9 @@ pub mod gate;
 mod measure;
 pub mod plan;
 pub mod predict;
-mod stats;
 mod validate;
 
+use contend_experiment::stats;
 pub use error::Error;
 pub use fit::fit;
 pub use measure::builtin::builtin_workload;

@@ -7,12 +7,12 @@ use std::time::Duration;
 
 use contend_calibration::predict::{Placement, Predictor, Request, Task};
 use contend_calibration::{calibrate, fit};
+use contend_experiment::{Experiment, Group, GroupSample, Machine, Workload};
 use contend_formats::machine::Origin;
 use contend_formats::measurements::{Family, Measurements};
 use contend_formats::profile::Profile;
 use contend_formats::task::{Probe, Source, TaskFile};
 use contend_formats::units::{CpuId, Gbs, Interval, Nanos};
-use contend_harness::experiment::{Experiment, Group, GroupSample, Machine, Workload};
 use contend_simulator::SimulatedMachine;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;

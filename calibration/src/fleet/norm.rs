@@ -4,7 +4,7 @@ use contend_formats::fleet::{Deviation, Metric, Node, Norm};
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::entry::Entry;
-use crate::stats::{median, z90};
+use crate::stats::{median, robust_sigma, z90};
 
 const METRICS: [Metric; 3] = [Metric::Bandwidth, Metric::WeakestNodeBandwidth, Metric::Latency];
 /// The chance to aim for that a group of healthy nodes has any false outlier.
@@ -41,9 +41,8 @@ fn norm(metric: Metric, logs: &[f64], noise: f64) -> Option<Norm> {
     let normal = Normal::standard();
     let nodes = logs.len() as f64;
     let middle = median(logs.iter().copied())?;
-    let distance = median(logs.iter().map(|log| (log - middle).abs()))?;
     // Nodes cannot truly agree better than each agrees with itself.
-    let scatter = (distance / normal.inverse_cdf(0.75)).max(noise);
+    let scatter = robust_sigma(logs)?.max(noise);
     let tail = FALSE_ALARM / (2.0 * nodes * METRICS.len() as f64);
     let reach = -normal.inverse_cdf(tail) * (1.0 + SMALL_GROUP_WIDENING / nodes) * scatter;
     let median = middle.exp();

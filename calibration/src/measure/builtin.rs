@@ -1,6 +1,6 @@
 //! The tasks that every calibration measures.
 
-use contend_harness::experiment::{Stores, StreamKernel, Workload};
+use contend_experiment::{Stores, StreamKernel, Workload};
 
 pub(crate) const LOAD: &str = "load";
 pub(crate) const STORE: &str = "store";

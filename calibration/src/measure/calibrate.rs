@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use contend_experiment::{
+    Disturbance, Group, Machine, MachineError, Stores, StreamKernel, Workload,
+};
 use contend_formats::machine::Site;
 use contend_formats::measurements::Measurements;
 use contend_formats::units::{CpuId, Gbs};
-use contend_harness::experiment::{
-    Disturbance, Group, Machine, MachineError, Stores, StreamKernel, Workload,
-};
 
 use crate::Error;
 use crate::measure::memory::Survey;

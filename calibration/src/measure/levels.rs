@@ -1,8 +1,8 @@
 //! The working sets to sweep, and the mixes of them to withhold.
 
+use contend_experiment::{Group, MachineError, Workload};
 use contend_formats::measurements::{Family, WorkingSet};
 use contend_formats::units::{Bytes, CpuId};
-use contend_harness::experiment::{Group, MachineError, Workload};
 
 use crate::measure::session::Session;
 use crate::measure::trial::Trial;

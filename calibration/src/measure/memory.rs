@@ -1,9 +1,9 @@
 //! Copies, mixes and paced loads at one site, placed around the knee of its scaling curve.
 
+use contend_experiment::{Group, Workload};
 use contend_formats::machine::Site;
 use contend_formats::measurements::Family;
 use contend_formats::units::{Bytes, CpuId, Gbs, Nanos};
-use contend_harness::experiment::{Group, Workload};
 
 use super::builtin::{
     CHASE, COPY, LOAD, STORE, STREAMING_STORE, TRIAD, UPDATE, WIDE_CHASE, builtin_workload,

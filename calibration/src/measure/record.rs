@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use contend_experiment::{Group, GroupSample, Stores, Workload};
 use contend_formats::machine::Origin;
 use contend_formats::measurements::Row;
-use contend_formats::units::{Gbs, Nanos, NodeId};
-use contend_harness::experiment::{Group, GroupSample, Stores, Workload};
+use contend_formats::units::{CpuId, Gbs, Nanos, NodeId};
 
 use crate::fit::runs;
 
@@ -18,6 +18,7 @@ pub(crate) fn instrument(origin: Origin) -> &'static str {
 pub(crate) fn row(group: &Group, sample: &GroupSample) -> Row {
     let mut row = Row {
         cores: group.cpus.len() as u32,
+        cpus: sorted(group.cpus.clone()),
         bandwidth_gbs: sample.bandwidth,
         latency_ns: sample.latency,
         write_share: Some(sample.write_share),
@@ -36,6 +37,11 @@ pub(crate) fn row(group: &Group, sample: &GroupSample) -> Row {
     row
 }
 
+fn sorted(mut cpus: Vec<CpuId>) -> Vec<CpuId> {
+    cpus.sort_unstable();
+    cpus
+}
+
 pub(crate) fn with_cached_stores(workload: &Workload) -> Workload {
     match workload {
         &Workload::Stream { kernel, .. } => Workload::Stream { kernel, stores: Stores::Cached },
@@ -47,6 +53,7 @@ pub(crate) fn with_cached_stores(workload: &Workload) -> Workload {
 pub(crate) fn curve_point(rows: Vec<Row>) -> Vec<Row> {
     let join = |load: Row, chase: Row| Row {
         cores: load.cores + chase.cores,
+        cpus: sorted([load.cpus, chase.cpus].concat()),
         bandwidth_gbs: Gbs(load.bandwidth_gbs.0 + chase.bandwidth_gbs.0),
         latency_ns: chase.latency_ns,
         percentiles: chase.percentiles,

@@ -1,18 +1,16 @@
 //! Runs trials in shuffled rounds within a time budget, and keeps their rows.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use contend_experiment::rounds::{Attempt, Runner, Schedule};
+use contend_experiment::{
+    DisturbanceCounts, Experiment, Group, Machine, MachineError, Sample, Workload,
+};
 use contend_formats::machine::{Core, MachineDescription, Site};
 use contend_formats::measurements::{Family, Measurements, Row};
-use contend_formats::units::{ClassId, CpuId, NodeId};
-use contend_harness::experiment::{
-    Disturbance, Experiment, Group, Machine, MachineError, Sample, Workload,
-};
-use rand::SeedableRng;
-use rand::seq::SliceRandom;
-use rand_chacha::ChaCha8Rng;
+use contend_formats::topology::Topology;
+use contend_formats::units::{CacheId, ClassId, ClusterId, CpuId};
 
 use crate::measure::record;
 use crate::measure::trial::Trial;
@@ -20,19 +18,21 @@ use crate::stats::median;
 
 /// Fewer repeats give no usable median or noise, so points are dropped instead.
 const PLANNED_ROUNDS: f64 = 12.0;
-const FEWEST_ROUNDS: f64 = 3.0;
-const MOST_ROUNDS: u32 = 75;
+const MIN_ROUNDS: f64 = 3.0;
+const MAX_ROUNDS: u32 = 75;
 /// Brief windows are this much shorter, and are repeated more often.
 const BRIEF_DIVISOR: u32 = 3;
-const MOST_BRIEF_ROUNDS: u32 = 125;
+const MAX_BRIEF_ROUNDS: u32 = 125;
 /// A window spans thousands of misses, yet a round ends before the machine drifts. It grows with
 /// the root of the budget, so that more time buys both more points and steadier ones.
 const WINDOW_IN_A_MINUTE: Duration = Duration::from_millis(10);
-const SHORTEST_WINDOW: Duration = Duration::from_millis(3);
+const MIN_WINDOW: Duration = Duration::from_millis(3);
 /// What starting and stopping the workers is planned to add to each window.
 const PLANNED_OVERHEAD: Duration = Duration::from_millis(1);
 /// The rest of the budget is left for fitting and writing the results.
 const MEASURING_SHARE: f64 = 0.92;
+/// The odd retaken sample is normal, and is marked in the rows. This share of them gets a warning.
+const MIN_DISTURBED_SHARE: f64 = 0.1;
 
 /// How far a calibration has come.
 #[derive(Debug, Clone, Copy)]
@@ -57,13 +57,13 @@ pub(crate) struct Session<'a> {
     /// The part of the planned time that no stage has claimed yet.
     unclaimed: f64,
     stage: &'static str,
-    shuffler: ChaCha8Rng,
+    runner: Runner,
     round: u32,
     /// How long each sample took, in seconds.
     costs: Vec<f64>,
     /// One core's traffic on cache-resident data.
     unhindered: Vec<(Workload, ClassId, f64)>,
-    disturbances: BTreeMap<Disturbance, usize>,
+    disturbances: DisturbanceCounts,
     warnings: Vec<String>,
     rows: Vec<Row>,
 }
@@ -85,14 +85,14 @@ impl<'a> Session<'a> {
             planned: budget.mul_f64(MEASURING_SHARE),
             window: WINDOW_IN_A_MINUTE
                 .mul_f64((budget.as_secs_f64() / 60.0).sqrt())
-                .max(SHORTEST_WINDOW),
+                .max(MIN_WINDOW),
             unclaimed: 1.0,
             stage: "survey",
-            shuffler: ChaCha8Rng::seed_from_u64(0),
+            runner: Runner::default(),
             round: 0,
             costs: Vec::new(),
             unhindered: Vec::new(),
-            disturbances: BTreeMap::new(),
+            disturbances: DisturbanceCounts::default(),
             warnings: Vec::new(),
             rows: Vec::new(),
         }
@@ -106,9 +106,16 @@ impl<'a> Session<'a> {
         &self.description.cores
     }
 
-    /// Uses `cpu` no further.
+    /// Uses the core of `cpu` no further.
     pub(crate) fn leave_out(&mut self, cpu: CpuId, reason: String) {
-        self.description.cores.retain(|core| core.cpu != cpu);
+        let core = self.description.topology.as_ref().and_then(|topology| topology.core_of(cpu));
+        let threads = core.map_or(vec![cpu], |core| core.threads.clone());
+        self.description.cores.retain(|core| !threads.contains(&core.cpu));
+        if let Some(topology) = &mut self.description.topology {
+            // What runs on one thread of a core slows the others too.
+            topology.cores.retain(|core| !core.threads.contains(&cpu));
+            close_gaps_in_ids(topology);
+        }
         self.warn(reason);
     }
 
@@ -135,7 +142,7 @@ impl<'a> Session<'a> {
         // The first count depends on the budget alone, so that two calibrations choose alike.
         let planned = self.planned.as_secs_f64() * share / (nominal * PLANNED_ROUNDS);
         let cost = median(self.costs.iter().copied()).unwrap_or(nominal);
-        let possible = self.allowance(share).as_secs_f64() / (cost * (FEWEST_ROUNDS + 1.0));
+        let possible = self.allowance(share).as_secs_f64() / (cost * (MIN_ROUNDS + 1.0));
         planned.min(possible) as usize
     }
 
@@ -152,7 +159,7 @@ impl<'a> Session<'a> {
         trials: Vec<Trial>,
         share: f64,
     ) -> Result<(), MachineError> {
-        self.repeat(stage, trials, share, MOST_ROUNDS)
+        self.repeat(stage, trials, share, MAX_ROUNDS)
     }
 
     /// The same in brief windows, for what depends on the host's cores that a guest's CPUs are on.
@@ -165,7 +172,7 @@ impl<'a> Session<'a> {
     ) -> Result<(), MachineError> {
         let usual = self.window;
         self.window = usual / BRIEF_DIVISOR;
-        let outcome = self.repeat(stage, trials, share, MOST_BRIEF_ROUNDS);
+        let outcome = self.repeat(stage, trials, share, MAX_BRIEF_ROUNDS);
         self.window = usual;
         outcome
     }
@@ -175,32 +182,24 @@ impl<'a> Session<'a> {
         stage: &'static str,
         mut trials: Vec<Trial>,
         share: f64,
-        most_rounds: u32,
+        max_rounds: u32,
     ) -> Result<(), MachineError> {
         // Without a few runs of the first stage there would be no model at all.
         trials.truncate(self.affords(share).max(if self.has_rows() { 0 } else { 3 }));
-        let deadline = self.machine.elapsed() + self.allowance(share);
+        let schedule = Schedule::within(self.allowance(share), 1..=max_rounds);
         self.unclaimed -= share;
         self.stage = stage;
-        for _ in 0..most_rounds {
-            let began = self.machine.elapsed();
-            self.round += 1;
-            trials.shuffle(&mut self.shuffler);
-            for trial in &trials {
-                if self.is_stopped() {
-                    return Ok(());
-                }
-                if !self.take(trial)? && self.machine.elapsed() < deadline {
-                    self.take(trial)?;
-                }
-            }
-            // A round is never cut short, so the next starts only if it can end in time.
-            let now = self.machine.elapsed();
-            if now + now.saturating_sub(began) > deadline {
-                break;
-            }
+        if self.is_stopped() {
+            return Ok(());
         }
-        Ok(())
+        let first_round = self.round + 1;
+        let mut runner = std::mem::take(&mut self.runner);
+        let outcome = runner.run(trials.len(), schedule, self.stop, |turn| {
+            self.round = first_round + turn.round;
+            self.take(&trials[turn.trial])
+        });
+        self.runner = runner;
+        outcome
     }
 
     /// One sample that is not kept.
@@ -211,14 +210,12 @@ impl<'a> Session<'a> {
         Ok(sample)
     }
 
-    /// Takes and keeps one sample. Returns whether it was undisturbed.
-    fn take(&mut self, trial: &Trial) -> Result<bool, MachineError> {
+    /// Takes and keeps one sample.
+    fn take(&mut self, trial: &Trial) -> Result<Attempt, MachineError> {
         let began = self.machine.elapsed();
         let sample = self.sample(trial.parts.iter().map(|(_, group)| group.clone()).collect())?;
         self.costs.push(self.machine.elapsed().saturating_sub(began).as_secs_f64());
-        if let Some(disturbance) = sample.disturbance {
-            *self.disturbances.entry(disturbance).or_default() += 1;
-        }
+        self.disturbances.record(sample.disturbance);
         let mut rows = Vec::new();
         for ((task, group), measured) in trial.parts.iter().zip(&sample.groups) {
             let site = self.site(group);
@@ -241,14 +238,20 @@ impl<'a> Session<'a> {
         } else {
             rows
         });
-        Ok(sample.disturbance.is_none())
+        Ok(Attempt::new(self.machine.elapsed().saturating_sub(began), sample.disturbance))
     }
 
+    /// The site of the group's first CPU, which may be any thread of a core.
     fn site(&self, group: &Group) -> Site {
-        let core = self.cores().iter().find(|core| group.cpus.first() == Some(&core.cpu));
-        let local = core.map(|core| core.local_site()).unwrap_or_default();
-        let memory_node: NodeId = group.memory_node.unwrap_or(local.node);
-        Site { memory_node, ..local }
+        let local = group.cpus.first().and_then(|&cpu| self.local_site(cpu)).unwrap_or_default();
+        Site { memory_node: group.memory_node.unwrap_or(local.node), ..local }
+    }
+
+    fn local_site(&self, cpu: CpuId) -> Option<Site> {
+        match &self.description.topology {
+            Some(topology) => topology.core_of(cpu).map(|core| core.local_site()),
+            None => self.cores().iter().find(|core| core.cpu == cpu).map(|core| core.local_site()),
+        }
     }
 
     /// One core's rate when it never waits for memory, which utilisation is measured against.
@@ -286,14 +289,28 @@ impl<'a> Session<'a> {
         conditions.interrupted = self.is_stopped();
         conditions.machine = Some(self.description);
         conditions.warnings.extend(self.warnings);
-        for (disturbance, count) in self.disturbances {
-            let share = count as f64 / self.costs.len() as f64;
-            // The odd retaken sample is normal, and is marked in the rows.
-            if share >= 0.1 {
-                conditions.warnings.push(disturbance.warning(share));
-            }
-        }
+        conditions.warnings.extend(self.disturbances.warnings(MIN_DISTURBED_SHARE));
         record::set_memory_utilisation(&mut self.rows);
         Measurements { conditions, rows: self.rows }
     }
+}
+
+/// Numbers the caches and clusters that still have a core from 0 again, in the cores' order.
+fn close_gaps_in_ids(topology: &mut Topology) {
+    let (mut caches, mut clusters) = (Vec::new(), Vec::new());
+    for core in &mut topology.cores {
+        core.cache = CacheId(index_of(&mut caches, core.cache));
+        core.cluster = core.cluster.map(|cluster| ClusterId(index_of(&mut clusters, cluster)));
+    }
+    let bytes = |old: &CacheId| topology.cache_bytes.get(old.0 as usize).copied().flatten();
+    topology.cache_bytes = caches.iter().map(bytes).collect();
+}
+
+/// The index of `item` among those seen, to which it is added if it is new.
+fn index_of<T: PartialEq>(seen: &mut Vec<T>, item: T) -> u32 {
+    let index = seen.iter().position(|known| *known == item).unwrap_or(seen.len());
+    if index == seen.len() {
+        seen.push(item);
+    }
+    index as u32
 }

@@ -1,8 +1,8 @@
 //! The think times to measure, and those to withhold.
 
+use contend_experiment::{Group, MachineError, Workload};
 use contend_formats::measurements::Family;
 use contend_formats::units::{CpuId, Nanos};
-use contend_harness::experiment::{Group, MachineError, Workload};
 
 use crate::measure::session::Session;
 use crate::measure::trial::Trial;

@@ -1,8 +1,8 @@
 //! The sweep of chains and work on one core.
 
+use contend_experiment::{Group, Workload};
 use contend_formats::measurements::Family;
 use contend_formats::units::CpuId;
-use contend_harness::experiment::{Group, Workload};
 
 use super::trial::{Trial, interleave};
 

@@ -1,7 +1,7 @@
 //! An experiment to repeat, and whether it is withheld from the fit.
 
+use contend_experiment::Group;
 use contend_formats::measurements::Family;
-use contend_harness::experiment::Group;
 
 /// An experiment to repeat in every round.
 #[derive(Debug, Clone, PartialEq)]

@@ -1,10 +1,10 @@
 //! The commands that start jobs where they were placed.
 
+use contend_experiment::{StreamKernel, Workload};
 use contend_formats::machine::{Origin, Site};
 use contend_formats::plan::Launch;
 use contend_formats::profile::Profile;
 use contend_formats::units::{CpuId, cpu_list};
-use contend_harness::experiment::{StreamKernel, Workload};
 
 use crate::builtin_workload;
 use crate::predict::Task;

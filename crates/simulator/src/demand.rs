@@ -1,8 +1,8 @@
 //! What each workload asks of its core and its memory.
 
+use contend_experiment::{MachineError, Stores, StreamKernel, Workload};
 use contend_formats::measurements::WorkingSet;
 use contend_formats::units::Nanos;
-use contend_harness::experiment::{MachineError, Stores, StreamKernel, Workload};
 
 use crate::catalogue::{CoreClass, Design};
 use crate::{caches, shared_line};

@@ -8,7 +8,7 @@
 //! use std::time::Duration;
 //!
 //! use contend_formats::units::CpuId;
-//! use contend_harness::experiment::{Experiment, Group, Machine, Workload};
+//! use contend_experiment::{Experiment, Group, Machine, Workload};
 //! use contend_simulator::SimulatedMachine;
 //!
 //! let mut machine = SimulatedMachine::new("desktop-8,seed=3".parse()?);

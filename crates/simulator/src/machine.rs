@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use contend_experiment::{Experiment, GroupSample, Machine, MachineError, Sample};
 use contend_formats::machine::{Conditions, Core, MachineDescription, Origin};
 use contend_formats::units::{Bytes, CpuId};
-use contend_harness::experiment::{Experiment, GroupSample, Machine, MachineError, Sample};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;

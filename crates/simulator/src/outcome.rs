@@ -3,9 +3,9 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::{Mutex, PoisonError};
 
+use contend_experiment::{Group, GroupSample, MachineError, Workload};
 use contend_formats::machine::Core;
 use contend_formats::units::{CpuId, Gbs, Nanos, NodeId};
-use contend_harness::experiment::{Group, GroupSample, MachineError, Workload};
 
 use crate::catalogue::LINE_BYTES;
 use crate::channel::Timing;

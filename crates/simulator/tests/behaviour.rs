@@ -4,12 +4,10 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use contend_experiment::{Experiment, Group, GroupSample, Machine, Stores, StreamKernel, Workload};
 use contend_formats::machine::Origin;
 use contend_formats::measurements::WorkingSet;
 use contend_formats::units::{Bytes, CpuId, Nanos, NodeId};
-use contend_harness::experiment::{
-    Experiment, Group, GroupSample, Machine, Stores, StreamKernel, Workload,
-};
 use contend_simulator::{Setup, SimulatedMachine};
 
 /// Each machine, with the cores of its first node.

@@ -1,9 +1,9 @@
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use contend_experiment::{Group, Workload};
 use contend_formats::measurements::Family;
 use contend_formats::units::{Bytes, CpuId, Nanos};
-use contend_harness::experiment::{Group, Workload};
 use contend_simulator::SimulatedMachine;
 
 use super::fit;

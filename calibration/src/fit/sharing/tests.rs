@@ -1,9 +1,9 @@
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use contend_experiment::Machine;
 use contend_formats::measurements::Family;
 use contend_formats::units::Nanos;
-use contend_harness::experiment::Machine;
 use contend_simulator::SimulatedMachine;
 
 use super::fit;

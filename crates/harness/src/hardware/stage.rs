@@ -48,6 +48,7 @@ impl Stage {
                 };
                 return Ok(group.cpus.iter().map(task).collect());
             }
+            _ => return Err(MachineError(format!("this machine cannot run {:?}", group.workload))),
         };
         self.memory.make_streams(crew, &places)?;
         let cache_resident = group.cache_resident;

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use clap::ValueEnum;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use contend_experiment::{Stores, StreamKernel, Workload};
 use contend_formats::parse;
 use contend_formats::units::{Bytes, CpuId, Nanos};
-use contend_harness::experiment::{Stores, StreamKernel, Workload};
 use contend_harness::hardware::{Isa, Options, Walk};
 
 const EXAMPLES: &str = "\

@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use anyhow::ensure;
 use clap::ValueEnum;
+use contend_experiment::{Group, GroupSample, Machine, Stores, Workload};
 use contend_formats::units::{CpuId, Nanos, NodeId};
-use contend_harness::experiment::{Group, GroupSample, Machine, Stores, Workload};
 use contend_harness::hardware::{Hardware, Isa};
 use contend_harness::host_lock::HostLock;
 use contend_harness::system::Host;

@@ -3,9 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use contend_harness::experiment::{
-    Disturbance, Experiment, Group, GroupSample, Machine, MachineError,
-};
+use contend_experiment::{Disturbance, Experiment, Group, GroupSample, Machine, MachineError};
 
 /// Short enough that most windows escape a passing disturbance, and that Ctrl-C acts at once.
 const LONGEST_WINDOW: Duration = Duration::from_millis(50);
@@ -72,9 +70,9 @@ impl Samples {
 
 #[cfg(test)]
 mod tests {
+    use contend_experiment::{Sample, Workload};
     use contend_formats::machine::Conditions;
     use contend_formats::units::Gbs;
-    use contend_harness::experiment::{Sample, Workload};
 
     use super::*;
 
