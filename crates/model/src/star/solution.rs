@@ -89,6 +89,20 @@ impl Solution {
     }
 }
 
+impl MemorySolution {
+    /// The fewest tokens that the memory stays within for `share` of the time, if that is known.
+    pub fn queue_length_quantile(&self, share: f64) -> Option<usize> {
+        let mut below = 0.0;
+        for (tokens, probability) in self.queue_length_distribution.as_ref()?.iter().enumerate() {
+            below += probability;
+            if below >= share {
+                return Some(tokens);
+            }
+        }
+        None
+    }
+}
+
 impl CoreSolution {
     fn new(core: &Core, means: &CoreMeans, solo: f64, unloaded_rate: f64) -> Self {
         let served = means.work / unloaded_rate;

@@ -5,11 +5,13 @@ mod models;
 mod profile;
 mod series;
 mod sweep;
+mod warning;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use contend_formats::{document, text};
+use contend_reports::solve::Series;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::Deserialize;
 use serde_json::Value;
@@ -18,7 +20,7 @@ use super::Exit;
 use crate::files;
 use crate::output::Output;
 use models::{Answer, Model};
-use series::{Format, Series};
+use series::Format;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -135,7 +137,7 @@ fn solve<M: Model>(args: &Args, text: &str, output: &Output) -> anyhow::Result<(
     answers.iter().flat_map(|answer| &answer.warnings).for_each(|warning| output.warning(warning));
     if !shown.is_empty() || args.csv || args.out.is_some() {
         let shown = if shown.is_empty() { model.swept_figures() } else { shown };
-        return present(args, &Series::along_lists(&answers, &shown)?, output);
+        return present(args, &series::along_lists(&answers, &shown)?, output);
     }
     output.result(&models::merged_json(&answers), || match &answers[..] {
         [only] => only.text.clone(),

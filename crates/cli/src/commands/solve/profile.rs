@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::bail;
+use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{Parameter, Profile};
-use contend_reports::figures;
 
+use super::warning::Warning;
 use crate::output::Output;
 
 #[derive(clap::Args)]
@@ -28,12 +29,16 @@ impl Args {
     pub(super) fn shared_fraction(&self, output: &Output) -> anyhow::Result<Option<f64>> {
         let (Some(path), Some(task)) = (&self.profile, &self.task) else { return Ok(None) };
         let profile = Profile::load(path)?;
-        let all = || profile.parameters.iter().filter(|p| p.name == "shared_fraction");
-        let usable =
-            all().filter(|p| p.task.as_ref() == Some(task)).filter_map(|p| Some((most(p)?, p)));
+        let all =
+            || profile.parameters.iter().filter(|p| p.key() == Some(ParameterKey::SharedFraction));
+        let usable = all()
+            .filter(|p| p.task.as_ref() == Some(task))
+            .filter_map(|p| Some((upper_estimate(p)?, p)));
         let Some((share, parameter)) = usable.max_by(|a, b| a.0.total_cmp(&b.0)) else {
-            let mut tasks: Vec<&str> =
-                all().filter(|p| most(p).is_some()).filter_map(|p| p.task.as_deref()).collect();
+            let mut tasks: Vec<&str> = all()
+                .filter(|p| upper_estimate(p).is_some())
+                .filter_map(|p| p.task.as_deref())
+                .collect();
             tasks.sort_unstable();
             tasks.dedup();
             let remedy = match tasks.is_empty() {
@@ -47,16 +52,12 @@ impl Args {
             "Taking shared_fraction from {task} in a profile of {origin} data."
         ));
         if !parameter.identified {
-            output.warning(format_args!(
-                "The profile gives only a bound on the shared_fraction of {task}. Its upper end, \
-                 {}, is used, so the response times are upper bounds too.",
-                figures::number(share)
-            ));
+            output.warning(Warning::SharedFractionBound { task: task.clone(), bound: share });
         }
         Ok(Some(share))
     }
 }
 
-fn most(parameter: &Parameter) -> Option<f64> {
+fn upper_estimate(parameter: &Parameter) -> Option<f64> {
     if parameter.identified { parameter.value } else { parameter.interval.1 }
 }

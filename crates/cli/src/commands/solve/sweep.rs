@@ -1,13 +1,14 @@
 //! Solving a model at many values of one parameter.
 
 use anyhow::{Context, bail, ensure};
+use contend_reports::solve::Series;
 
 use super::fields;
 use super::models::{Answer, Model};
-use super::series::Series;
+use super::series;
 use crate::output::Output;
 
-const MOST_POINTS: u32 = 10_000;
+const MAX_POINTS: u32 = 10_000;
 
 /// A range of whole numbers up to this long is taken whole, unless `--points` says otherwise.
 const WHOLE_RANGE: f64 = 64.0;
@@ -19,7 +20,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "FIELD=VALUES", value_parser = fields::assignment)]
     sweep: Option<(String, String)>,
     /// How many values to take from the range [default: 21, or each of up to 64 whole numbers]
-    #[arg(long, requires = "sweep", value_parser = clap::value_parser!(u32).range(2..=i64::from(MOST_POINTS)))]
+    #[arg(long, requires = "sweep", value_parser = clap::value_parser!(u32).range(2..=i64::from(MAX_POINTS)))]
     points: Option<u32>,
     /// Space the range's values by equal ratios
     #[arg(long, requires = "sweep")]
@@ -52,16 +53,17 @@ impl Args {
                 "--points and --log need a range, such as 1..16"
             );
             ensure!(
-                text.split(',').count() <= MOST_POINTS as usize,
-                "more than {MOST_POINTS} values"
+                text.split(',').count() <= MAX_POINTS as usize,
+                "more than {MAX_POINTS} values"
             );
             return text.split(',').map(number).collect();
         };
         let (from, to) = (number(from)?, number(to)?);
         ensure!(!self.log || from.min(to) > 0.0, "--log needs a range above 0");
         let span = (to - from).abs();
-        let usual = if whole && !self.log && span < WHOLE_RANGE { span as u32 + 1 } else { 21 };
-        let steps = self.points.unwrap_or(usual).max(2) - 1;
+        let default_points =
+            if whole && !self.log && span < WHOLE_RANGE { span as u32 + 1 } else { 21 };
+        let steps = self.points.unwrap_or(default_points).max(2) - 1;
         let value = |step: u32| {
             let part = f64::from(step) / f64::from(steps);
             let value = if self.log {
@@ -86,7 +88,7 @@ impl Sweep {
         shown: &[&str],
         output: &Output,
     ) -> anyhow::Result<Series> {
-        let mut series = Series::new(&self.field, self.values.clone());
+        let mut series = Series::new(&self.field, self.values.clone(), models.len() > 1);
         let (mut warnings, mut unstable) = (Vec::new(), Vec::new());
         // The last value goes first, so that a range past a limit is refused before the long work.
         let last = self.values.len() - 1;
@@ -104,7 +106,7 @@ impl Sweep {
                     Err(error) => return Err(error.context(at)),
                 }
             }
-            series.fill_row(row, &answers, shown, models.len() > 1)?;
+            series::fill_row(&mut series, row, &answers, shown)?;
             let raised = answers.iter().flat_map(|answer| &answer.warnings);
             warnings.extend(raised.map(|warning| (row, format!("{at}: {warning}"))));
         }

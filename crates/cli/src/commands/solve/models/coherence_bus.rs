@@ -1,15 +1,11 @@
 //! `model = "coherence-bus"`.
 
-use contend_model::coherence::{self, Bus, Caches, Limit, Performance, Solution};
-use contend_reports::figures::percent;
-use contend_reports::table::Table;
+use contend_model::coherence::{self, Bus, Caches};
+use contend_reports::solve as view;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Answer, Model, figure, interval};
-
-/// The most rows of a transient that are printed for people.
-const TRANSIENT_ROWS: usize = 20;
+use super::{Answer, Model};
 
 /// Processors that take turns on a snooping bus. Times are in bus cycles.
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -98,51 +94,7 @@ impl Model for CoherenceBus {
             },
         };
         let solution = bus.solve(method, self.transient_steps)?;
-        let mut text = steady(&solution) + &self.transient(&solution);
-        if self.method == Method::Published {
-            text += "\nThe paper's method understates the wait. The method exact corrects it.";
-        }
+        let text = view::coherence_bus(&solution, method);
         Answer::new("coherence-bus", self.method, solution, &text)
     }
-}
-
-impl CoherenceBus {
-    fn transient(&self, solution: &Solution) -> String {
-        let steps = solution.high.transient.iter().zip(&solution.low.transient).enumerate();
-        if steps.len() == 0 {
-            return String::new();
-        }
-        let step = if self.method == Method::Published { "transition" } else { "cycle" };
-        let mut table =
-            Table::new([step, "high: wait", "bus", "speedup", "low: wait", "bus", "speedup"]);
-        let stride = steps.len().div_ceil(TRANSIENT_ROWS);
-        for (step, (high, low)) in steps.step_by(stride) {
-            table.row([step.to_string()].into_iter().chain(cells(high)).chain(cells(low)));
-        }
-        format!("\nFrom an idle bus:\n{table}")
-    }
-}
-
-fn steady(Solution { high, low, .. }: &Solution) -> String {
-    let simulated = high.wait_cycles_interval.map(|_| "wait, 90% interval");
-    let mut table = Table::new(
-        ["limit", "wait cycles", "bus utilisation", "speedup"].into_iter().chain(simulated),
-    );
-    let row = |name: &str, limit: &Limit| {
-        [name.to_owned()]
-            .into_iter()
-            .chain(cells(&limit.steady))
-            .chain(limit.wait_cycles_interval.map(interval))
-    };
-    table.row(row("high (lines from caches)", high));
-    table.row(row("low (lines from memory)", low));
-    table.to_string()
-}
-
-fn cells(performance: &Performance) -> [String; 3] {
-    [
-        figure(performance.wait_cycles),
-        percent(performance.bus_utilisation),
-        figure(performance.speedup),
-    ]
 }

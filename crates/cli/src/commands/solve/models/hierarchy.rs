@@ -1,13 +1,12 @@
 //! `model = "hierarchy"`.
 
 use anyhow::Context;
-use contend_model::hierarchy::{self, Level, Population, Server, Solution};
-use contend_reports::figures::percent;
-use contend_reports::table::{Table, printable};
+use contend_model::hierarchy::{self, Level, Population, Server};
+use contend_reports::solve as view;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Answer, Model, figure, one};
+use super::{Answer, Model, Warning, one};
 
 /// The servers that L1 misses queue at. Times are in processor cycles.
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -66,19 +65,16 @@ impl Model for Hierarchy {
         let solution =
             hierarchy::Hierarchy { cpi_infinite, miss_rate, processors, levels, servers }
                 .solve(self.method()?)?;
-        let mut answer = Answer::new("hierarchy", self.method, &solution, &text(&solution))?;
-        let busy: Vec<String> = solution
-            .beyond_range()
-            .map(|server| format!("{} at {}", printable(&server.name), percent(server.utilisation)))
-            .collect();
-        if !busy.is_empty() {
-            answer.warnings.push(format!(
-                "{} stands in well for servers of constant time only up to {} utilisation, so take \
-                 the delay as rough for {}.",
-                answer.method(),
-                percent(solution.trusted_utilisation),
-                busy.join(", ")
-            ));
+        let mut answer =
+            Answer::new("hierarchy", self.method, &solution, &view::hierarchy(&solution))?;
+        let busy = solution.beyond_range().map(|server| (server.name.clone(), server.utilisation));
+        let servers: Vec<(String, f64)> = busy.collect();
+        if !servers.is_empty() {
+            answer.warnings.push(Warning::BeyondRange {
+                method: answer.method().into(),
+                trusted_utilisation: solution.trusted_utilisation,
+                servers,
+            });
         }
         Ok(answer)
     }
@@ -105,26 +101,4 @@ impl Hierarchy {
             Method::Schweitzer => hierarchy::Method::Schweitzer(population()?),
         })
     }
-}
-
-fn text(solution: &Solution) -> String {
-    let mut table = Table::new(["server", "visits", "utilisation", "cycles a miss", "FCP"]);
-    for server in &solution.servers {
-        let (visits, cycles) = (figure(server.visits), figure(server.residence_cycles));
-        table.row([
-            &server.name,
-            &visits,
-            &percent(server.utilisation),
-            &cycles,
-            &figure(server.fcp),
-        ]);
-    }
-    format!(
-        "{table}\nCPI {}, of which the finite cache penalty (FCP) is {}.\n\
-         Requests in the hierarchy: {} a processor.\nBottleneck: {}",
-        figure(solution.cpi),
-        figure(solution.fcp),
-        figure(solution.requests_in_memory),
-        printable(&solution.bottleneck)
-    )
 }

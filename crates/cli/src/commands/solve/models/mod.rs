@@ -1,18 +1,18 @@
-//! The form of each model's file, and its solution in words.
+//! The form of each model's file, and how it is solved.
 
 mod coherence_bus;
 mod hierarchy;
 mod star;
 mod task_queue;
 
-use contend_model::Percentiles;
-use contend_reports::figures::significant;
+use contend_reports::solve as view;
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::fields;
+use super::warning::Warning;
 pub(super) use coherence_bus::CoherenceBus;
 pub(super) use hierarchy::Hierarchy;
 pub(super) use star::Star;
@@ -33,7 +33,7 @@ pub(super) trait Model: Serialize + DeserializeOwned + JsonSchema {
 pub(super) struct Answer {
     pub(super) json: Value,
     pub(super) text: String,
-    pub(super) warnings: Vec<String>,
+    pub(super) warnings: Vec<Warning>,
 }
 
 impl Answer {
@@ -45,8 +45,7 @@ impl Answer {
         text: &str,
     ) -> anyhow::Result<Self> {
         let (mut json, method) = (serde_json::to_value(solution)?, serde_json::to_value(method)?);
-        let how = method.as_str().map(|name| if name == "simulate" { "simulated" } else { name });
-        let text = format!("{model} model, {}\n\n{text}", how.unwrap_or_default());
+        let text = view::titled(model, method.as_str().unwrap_or_default(), text);
         (json["model"], json["method"]) = (model.into(), method);
         Ok(Self { json, text, warnings: Vec::new() })
     }
@@ -78,21 +77,6 @@ pub(super) fn merged_json(answers: &[Answer]) -> Value {
         first["compared"] = all.collect();
     }
     first
-}
-
-/// A solver's result, which deserves more digits than a measurement.
-pub(super) fn figure(value: f64) -> String {
-    significant(value, 4)
-}
-
-fn interval([low, high]: [f64; 2]) -> String {
-    format!("{} to {}", figure(low), figure(high))
-}
-
-const PERCENTILES: [&str; 4] = ["p50", "p90", "p99", "p99.9"];
-
-fn percentiles(found: Option<Percentiles>) -> [String; 4] {
-    found.map_or([f64::NAN; 4], |found| [found.p50, found.p90, found.p99, found.p999]).map(figure)
 }
 
 fn one() -> u32 {

@@ -1,19 +1,15 @@
 //! `model = "star"`.
 
 use anyhow::bail;
-use contend_model::star::{
-    self, Core, CoreSolution, Discipline, Memory, MemorySolution, Network, SimulatedSolution,
-    Simulation, Times,
-};
-use contend_reports::figures::percent;
-use contend_reports::table::Table;
+use contend_model::star::{self, Core, Discipline, Memory, Network, Simulation, Times};
+use contend_reports::solve as view;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Answer, Model, PERCENTILES, figure, interval, percentiles};
+use super::{Answer, Model, Warning};
 
 /// Fewer requests than this leave some of a core's batches empty, and its interval unsound.
-const FEW_REQUESTS: u64 = 200;
+const MIN_REQUESTS: u64 = 200;
 
 /// Cores whose tokens circulate through one memory.
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -89,7 +85,7 @@ impl Model for Star {
             Method::Simulate => return self.simulate(&network),
         };
         let solution = network.solve(method)?;
-        let text = means(&solution.cores, &solution.memory);
+        let text = view::star(&solution);
         Ok(Answer {
             warnings: self.unmodelled(),
             ..Answer::new("star", self.method, solution, &text)?
@@ -118,17 +114,13 @@ impl Star {
             requests,
             seed,
         })?;
-        let rare = solution.cores.iter().enumerate().find(|(_, core)| core.requests < FEW_REQUESTS);
-        let warning = rare.map(|(index, core)| {
-            format!(
-                "cores[{index}] completed only {} of the {} simulated requests, too few to trust \
-                 its figures. Raise requests, or use the exact method.",
-                core.requests, solution.requests
-            )
+        let rare = solution.cores.iter().enumerate().find(|(_, core)| core.requests < MIN_REQUESTS);
+        let warning = rare.map(|(index, core)| Warning::FewRequests {
+            core: index,
+            completed: core.requests,
+            simulated: solution.requests,
         });
-        let cores: Vec<CoreSolution> =
-            solution.cores.iter().map(|core| core.means.clone()).collect();
-        let text = means(&cores, &solution.memory) + &estimates(&solution);
+        let text = view::simulated_star(&solution);
         Ok(Answer {
             warnings: Vec::from_iter(warning),
             ..Answer::new("star", self.method, solution, &text)?
@@ -136,88 +128,16 @@ impl Star {
     }
 
     /// What the file asks for that has no product form.
-    fn unmodelled(&self) -> Vec<String> {
+    fn unmodelled(&self) -> Vec<Warning> {
         let constant = [self.core_times, self.memory_times].contains(&Times::Constant);
         let weighted = self.cores.windows(2).any(|pair| pair[0].weight != pair[1].weight);
-        let ignored = [
-            (
-                constant && self.method == Method::Exact,
-                "The exact method takes all times as exponential.",
-            ),
-            (
-                weighted && self.discipline != Discipline::Sharing,
-                "Unlike weights are solved as under the sharing discipline.",
-            ),
-        ];
-        let remedy = "Use the method simulate to see what the file asks for.";
-        ignored
-            .iter()
-            .filter(|(applies, _)| *applies)
-            .map(|(_, what)| format!("{what} {remedy}"))
-            .collect()
+        let mut warnings = Vec::new();
+        if constant && self.method == Method::Exact {
+            warnings.push(Warning::ConstantTimesIgnored);
+        }
+        if weighted && self.discipline != Discipline::Sharing {
+            warnings.push(Warning::DisciplineIgnored);
+        }
+        warnings
     }
-}
-
-fn means(cores: &[CoreSolution], memory: &MemorySolution) -> String {
-    let mut table = Table::new([
-        "core",
-        "copies",
-        "throughput",
-        "slowdown",
-        "utilisation",
-        "at home",
-        "waiting",
-        "in service",
-        "latency",
-    ]);
-    for (index, core) in cores.iter().enumerate() {
-        let start = [
-            index.to_string(),
-            core.copies.to_string(),
-            figure(core.throughput),
-            figure(core.slowdown),
-            percent(core.utilisation),
-        ];
-        let tokens = [core.tokens_at_home, core.waiting, core.in_service, core.latency].map(figure);
-        table.row(start.into_iter().chain(tokens));
-    }
-    let mut text = format!(
-        "{table}\nMemory: throughput {}, utilisation {}, {} tokens in service and {} waiting.\n",
-        figure(memory.throughput),
-        percent(memory.utilisation),
-        figure(memory.in_service),
-        figure(memory.waiting)
-    );
-    if let Some(queue) = &memory.queue_length_distribution {
-        let [low, median, high] = [0.05, 0.5, 0.95].map(|share| quantile(queue, share));
-        text += &format!(
-            "It holds {low} to {high} tokens for 90% of the time, with a median of {median}.\n"
-        );
-    }
-    text
-}
-
-fn quantile(distribution: &[f64], share: f64) -> usize {
-    let mut below = 0.0;
-    let reaches = |probability: &f64| {
-        below += probability;
-        below >= share
-    };
-    distribution.iter().position(reaches).unwrap_or(0)
-}
-
-fn estimates(solution: &SimulatedSolution) -> String {
-    let mut table = Table::new(["core", "throughput", "slowdown"].into_iter().chain(PERCENTILES));
-    for (index, core) in solution.cores.iter().enumerate() {
-        let start = [
-            index.to_string(),
-            interval(core.throughput_interval),
-            interval(core.slowdown_interval),
-        ];
-        table.row(start.into_iter().chain(percentiles(core.latency_percentiles)));
-    }
-    format!(
-        "\n90% intervals and latency percentiles, from {} requests:\n{table}",
-        solution.requests
-    )
 }

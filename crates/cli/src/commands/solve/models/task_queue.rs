@@ -1,13 +1,12 @@
 //! `model = "task-queue"`.
 
 use anyhow::bail;
-use contend_model::task_queue::{self, Contention, Simulation, Solution};
-use contend_reports::figures::percent;
-use contend_reports::table::Table;
+use contend_model::task_queue::{self, Contention, Simulation};
+use contend_reports::solve as view;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Answer, Model, PERCENTILES, figure, interval, one, percentiles};
+use super::{Answer, Model, one};
 
 /// Tasks that arrive at random and wait for cores that share a resource.
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -75,14 +74,9 @@ impl Model for TaskQueue {
         let sizing = self.target_response_time.map(|target| (target, queue.fewest_cores(target)));
         let (fewest, verdict) = match sizing {
             None => (None, String::new()),
-            Some((target, Ok(cores))) => (
-                Some(cores),
-                format!(
-                    "\nThe fewest cores for a mean response time of {target} under Infinite Mix: {cores}"
-                ),
-            ),
-            Some((_, Err(error))) if error.is_overload() && self.cores.is_some() => {
-                (None, format!("\nNo number of cores will do: {error}"))
+            Some((target, Ok(cores))) => (Some(cores), view::fewest_cores(target, Ok(cores))),
+            Some((target, Err(error))) if error.is_overload() && self.cores.is_some() => {
+                (None, view::fewest_cores(target, Err(&error)))
             }
             Some((_, Err(error))) => return Err(error.into()),
         };
@@ -92,12 +86,8 @@ impl Model for TaskQueue {
         let mut answer = match self.method {
             Method::Exact => {
                 let solution = queue.solve(cores)?;
-                Answer::new(
-                    "task-queue",
-                    self.method,
-                    &solution,
-                    &self.means(&solution).to_string(),
-                )?
+                let text = view::task_queue(&solution, self.shared_fraction);
+                Answer::new("task-queue", self.method, solution, &text)?
             }
             Method::Simulate => self.simulate(&queue, cores)?,
         };
@@ -123,39 +113,15 @@ impl TaskQueue {
 
     fn simulate(&self, queue: &task_queue::TaskQueue, cores: u32) -> anyhow::Result<Answer> {
         // The default run costs the same however finely its tasks are sliced.
-        let usual = (Simulation::default().tasks * 8 / u64::from(self.slices.max(8))).max(1_000);
-        let settings =
-            Simulation { slices: self.slices, tasks: self.tasks.unwrap_or(usual), seed: self.seed };
+        let default_tasks =
+            (Simulation::default().tasks * 8 / u64::from(self.slices.max(8))).max(1_000);
+        let settings = Simulation {
+            slices: self.slices,
+            tasks: self.tasks.unwrap_or(default_tasks),
+            seed: self.seed,
+        };
         let solution = queue.simulate(cores, &settings)?;
-        let mut table = self.means(&solution.means);
-        table.row(["response time, 90% interval", &interval(solution.mean_response_time_interval)]);
-        for (name, value) in
-            PERCENTILES.into_iter().zip(percentiles(solution.response_time_percentiles))
-        {
-            table.row([format!("response time, {name}"), value]);
-        }
-        Answer::new("task-queue", self.method, solution, &table.to_string())
-    }
-
-    fn means(&self, solution: &Solution) -> Table {
-        let mut table = Table::new([match (self.method, self.slices) {
-            (Method::Exact, _) => "Infinite Mix".into(),
-            (Method::Simulate, 1) => "Core Shared".into(),
-            (Method::Simulate, slices) => format!("{slices} slices a task"),
-        }]);
-        table.row(["cores", &solution.cores.to_string()]);
-        if let Some(share) = self.shared_fraction {
-            table.row(["shared fraction", &figure(share)]);
-        }
-        table.row(["mean response time", &figure(solution.mean_response_time)]);
-        table.row(["mean wait for a core", &figure(solution.mean_waiting_time)]);
-        table.row(["tasks that wait", &percent(solution.waiting_probability)]);
-        table.row(["utilisation", &percent(solution.utilisation)]);
-        table.row([
-            "stretch with all cores busy",
-            &figure(solution.stretch.last().copied().unwrap_or(1.0)),
-        ]);
-        table.row(["highest stable arrival rate", &figure(solution.max_arrival_rate)]);
-        table
+        let text = view::simulated_task_queue(&solution, self.shared_fraction, self.slices);
+        Answer::new("task-queue", self.method, solution, &text)
     }
 }
