@@ -108,6 +108,14 @@ pub(crate) fn labelled(name: &str, origin: Origin) -> String {
     }
 }
 
+/// Says so where a result does not come from real hardware.
+pub(crate) fn origin_line(origin: Origin) -> String {
+    match origin {
+        Origin::Measured | Origin::Imported => String::new(),
+        other => format!("The machine behind these figures is {}.\n", other.label()),
+    }
+}
+
 /// A count with its noun, such as `1 core` or `2 cores`.
 pub fn count(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use contend_formats::machine::{Conditions, Origin};
 use contend_formats::profile::{FamilyScore, Headline, Parameter, Profile};
-use contend_reports::table::printable;
 use contend_reports::terminal;
 use serde::Serialize;
 
@@ -35,6 +34,6 @@ pub(crate) fn print(output: &Output, profile: &Profile, files: &[PathBuf]) -> an
         files,
     };
     output.result(&summary, || {
-        format!("{}\nWrote {}", terminal::profile(profile), printable(&summary.files.join(", ")))
+        terminal::with_files(&(terminal::profile(profile) + "\n"), &summary.files)
     })
 }

@@ -15,6 +15,8 @@
 //! # Ok::<(), contend_formats::Error>(())
 //! ```
 
+pub mod benchmark;
+pub mod diagnosis;
 pub mod document;
 mod error;
 pub mod fleet;

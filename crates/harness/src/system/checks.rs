@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use contend_formats::diagnosis::{Check, Status};
 use contend_formats::units::Bytes;
-use serde::Serialize;
 
 use super::counters::ThreadCounters;
 use super::description;
@@ -20,33 +20,6 @@ const BUSY: f64 = 0.2;
 const STOLEN: f64 = 0.02;
 /// Three pools of four times the caches, in three quarters of the free memory.
 const MEMORY_A_CACHE_BYTE: u64 = 16;
-
-/// One condition of the machine.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Check {
-    /// What was looked at, such as `governor`.
-    pub name: &'static str,
-    /// Whether it would spoil or limit a measurement.
-    pub status: Status,
-    /// What was found.
-    pub found: String,
-    /// With a warning, what it costs and what to do.
-    pub remedy: Option<String>,
-}
-
-/// The outcome of a check.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Status {
-    /// It does no harm.
-    Ok,
-    /// It would spoil or limit a measurement.
-    Warning,
-    /// The system does not say.
-    Unknown,
-}
 
 /// What was found, and a remedy if it does harm. `None` if the system does not say.
 type Finding = Option<(String, Option<&'static str>)>;
@@ -69,7 +42,7 @@ pub(super) fn all(host: &Host) -> Vec<Check> {
             Some((found, Some(remedy))) => (Status::Warning, found, Some(remedy.into())),
             None => (Status::Unknown, "not shown by this system".into(), None),
         };
-        Check { name, status, found, remedy }
+        Check::new(name, status, found, remedy)
     };
     findings.into_iter().map(check).collect()
 }

@@ -1,7 +1,6 @@
 //! `contend bench`.
 
 mod args;
-mod outcome;
 mod sampling;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,15 +9,16 @@ use std::time::Duration;
 use anyhow::ensure;
 use clap::ValueEnum;
 use contend_experiment::{Group, GroupSample, Machine, Stores, Workload};
+use contend_formats::benchmark::Benchmark;
 use contend_formats::units::{CpuId, Nanos, NodeId};
 use contend_harness::hardware::{Hardware, Isa};
 use contend_harness::host_lock::HostLock;
 use contend_harness::system::Host;
 use contend_reports::figures::count;
+use contend_reports::terminal;
 
 pub(crate) use self::args::Args;
 use self::args::Kernel;
-use self::outcome::Outcome;
 use self::sampling::Samples;
 use super::Exit;
 use crate::interrupt;
@@ -49,7 +49,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     outcome.conditions.interrupted = stop.load(Ordering::Relaxed);
     outcome.conditions.warnings.extend(warnings(&args, &outcome, &samples));
     outcome.conditions.warnings.iter().for_each(|warning| output.warning(warning));
-    output.result(&outcome, || outcome.for_people())?;
+    output.result(&outcome, || terminal::benchmark(&outcome))?;
     Ok(Exit::Success)
 }
 
@@ -80,7 +80,7 @@ fn outcome(
     group: Group,
     samples: &Samples,
     resident: &GroupSample,
-) -> Outcome {
+) -> Benchmark {
     let (options, median) = (args.options(), samples.median());
     let threads = group.cpus.len();
     let line_ns = |at: &GroupSample| (options.layout.line_bytes * threads) as f64 / at.bandwidth.0;
@@ -91,31 +91,31 @@ fn outcome(
         Workload::Stream { stores, .. } => Some(stores),
         _ => None,
     };
-    Outcome {
-        kernel: name(args.kernel),
-        isa: options.isa.name(),
-        stores: stores.map(Stores::name),
-        threads,
-        cpus: group.cpus,
-        size_bytes: has_data.then(|| hardware.data_bytes()),
-        huge_page_share: has_data.then(|| hardware.huge_page_share()),
-        reported_gbs: median.reported,
-        bandwidth_gbs: median.bandwidth,
-        write_share: median.write_share,
-        latency_ns: median.latency,
-        percentiles: median.percentiles,
-        line_ns: Nanos(line_ns(median)),
-        cache_resident_line_ns: Nanos(line_ns(resident)),
-        core_utilisation: (line_ns(resident) / line_ns(median)).min(1.0),
-        stall_share: median.stall_share,
-        samples: samples.count(),
-        spread: samples.spread(),
-        disturbed: samples.are_all_disturbed(),
-        conditions: hardware.conditions(),
-    }
+    let mut outcome = Benchmark::default();
+    outcome.kernel = name(args.kernel);
+    outcome.isa = options.isa.name();
+    outcome.stores = stores.map(Stores::name);
+    outcome.threads = threads;
+    outcome.cpus = group.cpus;
+    outcome.size_bytes = has_data.then(|| hardware.data_bytes());
+    outcome.huge_page_share = has_data.then(|| hardware.huge_page_share());
+    outcome.reported_gbs = median.reported;
+    outcome.bandwidth_gbs = median.bandwidth;
+    outcome.write_share = median.write_share;
+    outcome.latency_ns = median.latency;
+    outcome.percentiles = median.percentiles;
+    outcome.line_ns = Nanos(line_ns(median));
+    outcome.cache_resident_line_ns = Nanos(line_ns(resident));
+    outcome.core_utilisation = (line_ns(resident) / line_ns(median)).min(1.0);
+    outcome.stall_share = median.stall_share;
+    outcome.samples = samples.count();
+    outcome.spread = samples.spread();
+    outcome.disturbed = samples.are_all_disturbed();
+    outcome.conditions = hardware.conditions();
+    outcome
 }
 
-fn warnings(args: &Args, outcome: &Outcome, samples: &Samples) -> Vec<String> {
+fn warnings(args: &Args, outcome: &Benchmark, samples: &Samples) -> Vec<String> {
     // A few retaken samples are usual on any machine.
     const WORTH_SAYING: f64 = 0.25;
     let mut warnings = Vec::new();

@@ -1,7 +1,6 @@
 //! `contend profile`.
 
 mod measure;
-mod show;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -14,6 +13,7 @@ use contend_formats::profile::Profile;
 use contend_formats::units::{Bytes, CpuId};
 use contend_harness::host_lock::HostLock;
 use contend_harness::program::{Instrument, ProfileOptions, Program};
+use contend_reports::terminal;
 
 pub(crate) use self::measure::{remeasure, stamp, stored_program};
 use super::Exit;
@@ -113,7 +113,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     task.name = args.name.clone().unwrap_or_else(stem);
     task.parameters = predictor.map(|predictor| predictor.describe(&task)).unwrap_or_default();
     files::save(output, &args.out, task.to_json())?;
-    output.result(&task, || show::task(&task, &args.out))?;
+    output.result(&task, || terminal::task(&task, &args.out))?;
     Ok(Exit::Success)
 }
 

@@ -8,7 +8,7 @@ use anyhow::bail;
 use contend_calibration::fleet::survey;
 use contend_formats::fleet::Fleet;
 use contend_formats::profile::Profile;
-use contend_reports::html;
+use contend_reports::{html, terminal};
 use serde::Serialize;
 
 use super::Exit;
@@ -85,7 +85,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     output.result(&written, || {
         let summary =
             if read > 1 { contend_reports::fleet::summary(&fleet) } else { String::new() };
-        format!("{summary}Wrote {}", contend_reports::table::printable(&written.report))
+        terminal::with_files(&summary, std::slice::from_ref(&written.report))
     })?;
     Ok(Exit::Success)
 }

@@ -1,13 +1,14 @@
-//! A task file, for people.
+//! What `profile` found of a program.
 
 use std::path::Path;
 
+use crate::figures::{self, count, number, or_dash, percent, slowdown};
+use crate::table::{Table, printable};
 use contend_formats::machine::Origin;
 use contend_formats::task::{Probe, Source, TaskFile};
-use contend_reports::figures::{self, count, number, or_dash, percent, slowdown};
-use contend_reports::table::{Table, printable};
 
-pub(super) fn task(task: &TaskFile, path: &Path) -> String {
+/// A program's figures and probes, and what its task file at `path` lacks.
+pub fn task(task: &TaskFile, path: &Path) -> String {
     let mut parts = vec![figures(task)];
     if !task.probes.is_empty() {
         parts.push(probes(&task.probes));

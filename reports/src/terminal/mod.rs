@@ -1,0 +1,22 @@
+//! Results as text for a terminal.
+
+mod benchmark;
+mod diagnosis;
+mod imported;
+mod prediction;
+mod profile;
+mod task;
+
+pub use benchmark::benchmark;
+pub use diagnosis::diagnosis;
+pub use imported::imported;
+pub use prediction::prediction;
+pub use profile::profile;
+pub use task::task;
+
+use crate::table::printable;
+
+/// `text`, and then a line that names the files which were written.
+pub fn with_files(text: &str, files: &[String]) -> String {
+    format!("{text}Wrote {}", printable(&files.join(", ")))
+}
