@@ -38,11 +38,11 @@ fn reuse_distance(set: &WorkingSet, sets: &[WorkingSet]) -> f64 {
 /// The chance that a line stays cached: fewer than `ways` of the lines touched meanwhile, which
 /// fall at random, share its set.
 fn survival(cache: &Cache, distance: f64) -> f64 {
-    let rivals = f64::from(cache.ways) * distance / cache.bytes as f64;
-    let mut term = (-rivals).exp();
+    let conflicts = f64::from(cache.ways) * distance / cache.bytes as f64;
+    let mut term = (-conflicts).exp();
     let mut chance = term;
     for count in 1..cache.ways {
-        term *= rivals / f64::from(count);
+        term *= conflicts / f64::from(count);
         chance += term;
     }
     chance.min(1.0)

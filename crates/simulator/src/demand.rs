@@ -7,12 +7,12 @@ use contend_formats::units::Nanos;
 use crate::catalogue::{CoreClass, Design};
 use crate::{caches, shared_line};
 
-const MOST_CHAINS: u32 = 64;
+const MAX_CHAINS: u32 = 64;
 /// Longer pauses and work than these would overflow the simulated clock.
-const LONGEST_THINK_NS: f64 = 1e7;
-const MOST_WORK: u32 = 10_000_000;
+const MAX_THINK_NS: f64 = 1e7;
+const MAX_WORK: u32 = 10_000_000;
 /// A chase that misses less often than this never leaves the caches, as far as a sample shows.
-const LEAST_MISS_SHARE: f64 = 1e-5;
+const MIN_MISS_SHARE: f64 = 1e-5;
 /// Following a pointer costs this many steps besides the work asked for.
 const CHASE_LOOP_STEPS: f64 = 1.5;
 
@@ -49,8 +49,8 @@ impl Demand {
                 Ok(Self { work_ns: stream.work_ns + pause_ns(think)?, write_share, ..stream })
             }
             Workload::Chase { chains, work } => {
-                require((1..=MOST_CHAINS).contains(&chains), "from 1 to 64 chains")?;
-                require(work <= MOST_WORK, "at most 10,000,000 steps of work")?;
+                require((1..=MAX_CHAINS).contains(&chains), "from 1 to 64 chains")?;
+                require(work <= MAX_WORK, "at most 10,000,000 steps of work")?;
                 Ok(Self {
                     in_flight: chains.min(class.demand_misses),
                     chains: Some(chains),
@@ -96,12 +96,12 @@ impl Demand {
         design: &Design,
         class: &CoreClass,
     ) -> Result<Self, MachineError> {
-        let sound = |set: &WorkingSet| set.bytes.0 > 0 && (0.0..=1.0).contains(&set.share);
+        let valid = |set: &WorkingSet| set.bytes.0 > 0 && (0.0..=1.0).contains(&set.share);
         let used = sets.iter().any(|set| set.share > 0.0);
-        require(used && sets.iter().all(sound), "working sets with a size and a share up to 1")?;
+        require(used && sets.iter().all(valid), "working sets with a size and a share up to 1")?;
         let caches::Filtered { hit_ns, miss_share } = caches::filter(&design.caches, sets);
         let work_ns = hit_ns + miss_share * CHASE_LOOP_STEPS * class.step_ns;
-        Ok(Self::chain(work_ns, if miss_share < LEAST_MISS_SHARE { 0.0 } else { miss_share }))
+        Ok(Self::chain(work_ns, if miss_share < MIN_MISS_SHARE { 0.0 } else { miss_share }))
     }
 
     fn chain(work_ns: f64, miss_share: f64) -> Self {
@@ -121,7 +121,7 @@ impl Demand {
 }
 
 fn pause_ns(think: Nanos) -> Result<f64, MachineError> {
-    require((0.0..=LONGEST_THINK_NS).contains(&think.0), "a think time from 0 to 10 ms")?;
+    require((0.0..=MAX_THINK_NS).contains(&think.0), "a think time from 0 to 10 ms")?;
     Ok(think.0)
 }
 

@@ -1,7 +1,7 @@
 //! Simulated many-core machines for contend's experiments.
 //!
 //! A [`SimulatedMachine`] answers the same experiments as real hardware, from a discrete-event
-//! simulation of cores, channels and banks. It shares no formula with the queueing network that
+//! simulation of cores, links, channels and banks. It shares no formula with the queueing network that
 //! contend fits, so predicting it is a fair test.
 //!
 //! ```
@@ -22,10 +22,17 @@
 mod caches;
 mod catalogue;
 mod channel;
+mod core;
 mod demand;
+mod events;
+mod layout;
+mod link;
 mod machine;
-mod node;
+mod memory;
 mod outcome;
+mod placement;
+mod replay;
+mod scenario;
 mod setup;
 mod shared_line;
 mod time;

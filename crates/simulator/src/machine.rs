@@ -5,13 +5,15 @@ use std::time::Duration;
 
 use contend_experiment::{Experiment, GroupSample, Machine, MachineError, Sample};
 use contend_formats::machine::{Conditions, Core, MachineDescription, Origin};
+use contend_formats::topology::PhysicalCore;
 use contend_formats::units::{Bytes, CpuId};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use crate::catalogue::LINE_BYTES;
-use crate::outcome::{Memo, find_core, outcome};
+use crate::layout::Layout;
+use crate::outcome::{Memo, outcome};
 use crate::setup::Setup;
 
 /// Allocating and touching the buffers, before the first sample.
@@ -24,7 +26,7 @@ const WORKER_OVERHEAD: Duration = Duration::from_micros(20);
 #[derive(Debug, Clone)]
 pub struct SimulatedMachine {
     setup: Setup,
-    cores: Vec<Core>,
+    layout: Layout,
     memo: Arc<Memo>,
     random: ChaCha8Rng,
     /// The logarithm of the factor on every rate of this run.
@@ -46,33 +48,34 @@ impl SimulatedMachine {
 
     /// Keeps only the given CPUs.
     pub fn with_cpus(mut self, cpus: &[CpuId]) -> Result<Self, MachineError> {
-        if cpus.is_empty() {
-            return Err(MachineError("no CPU is left; name at least one".into()));
-        }
-        cpus.iter().try_for_each(|&cpu| find_core(&self.cores, cpu).map(drop))?;
-        self.cores.retain(|core| cpus.contains(&core.cpu));
+        self.layout.restrict(cpus)?;
         Ok(self)
     }
 
     fn open(setup: Setup, memo: Arc<Memo>) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(setup.seed);
         let run_offset = setup.run_noise * random.sample::<f64, _>(StandardNormal);
-        Self { cores: setup.design.cores(), setup, memo, random, run_offset, clock: SET_UP }
+        Self { layout: Layout::of(setup.design), setup, memo, random, run_offset, clock: SET_UP }
     }
 
     fn description(&self) -> MachineDescription {
-        let Setup { design, dead_channels, .. } = self.setup;
-        let channels = u64::from(design.nodes * design.dram.channels - dead_channels);
+        let Setup { design, dead_channels, nodes_per_memory, .. } = self.setup;
+        let channels =
+            u64::from(design.nodes * design.dram.channels - dead_channels * nodes_per_memory);
         let memory = Bytes(design.dram.bytes * channels / u64::from(design.dram.channels));
+        let topology = self.layout.topology();
+        let first_thread =
+            |core: &PhysicalCore| Core { cpu: core.threads[0], class: core.class, node: core.node };
+        let last_level_bytes = topology.cache_bytes.iter().flatten().map(|bytes| bytes.0).sum();
         MachineDescription {
             name: self.setup.host.clone(),
             cpu_model: format!("simulated {}", design.name),
             architecture: design.architecture.into(),
-            cores: self.cores.clone(),
-            topology: None,
+            cores: topology.cores.iter().map(first_thread).collect(),
+            topology: Some(topology),
             line_bytes: Bytes(LINE_BYTES),
             cache_bytes: design.caches.iter().map(|cache| Bytes(cache.bytes)).collect(),
-            last_level_cache_bytes: Some(Bytes(design.caches[2].bytes * u64::from(design.nodes))),
+            last_level_cache_bytes: Some(Bytes(last_level_bytes)),
             memory_bytes: self.setup.memory.unwrap_or(memory),
             os_kernel: self.setup.os_kernel.clone(),
             settings: Default::default(),
@@ -104,7 +107,7 @@ impl Machine for SimulatedMachine {
     }
 
     fn run(&mut self, experiment: &Experiment) -> Result<Sample, MachineError> {
-        let mut groups = outcome(&self.setup, &self.cores, &experiment.groups, &self.memo)?;
+        let mut groups = outcome(&self.setup, &self.layout, &experiment.groups, &self.memo)?;
         groups.iter_mut().for_each(|group| self.add_noise(group));
         let workers: usize = experiment.groups.iter().map(|group| group.cpus.len()).sum();
         let overhead = SAMPLE_OVERHEAD + WORKER_OVERHEAD * workers as u32;

@@ -7,11 +7,13 @@ use contend_formats::units::Bytes;
 
 use crate::catalogue::{DESIGNS, Design};
 
-const SETTINGS: &str =
-    "seed, noise, run-noise, dead-channels, slower-memory, memory, os-kernel and host";
+const SETTINGS: &str = "seed, noise, run-noise, dead-channels, slower-memory, slow-link, \
+                        nodes-per-memory, memory, os-kernel and host";
 
 /// More noise than this would drown every effect that contend looks for.
-const MOST_NOISE: f64 = 0.5;
+const MAX_NOISE: f64 = 0.5;
+/// A link must still carry something.
+const MAX_LINK_LOSS: f64 = 0.9;
 
 /// A named machine and its settings, read from text such as `server-64,seed=3,dead-channels=1`.
 ///
@@ -22,6 +24,8 @@ const MOST_NOISE: f64 = 0.5;
 /// | `run-noise` | 0.5% | Standard deviation of an offset shared by all samples of a run |
 /// | `dead-channels` | 0 | Channels lost on node 0, with their memory |
 /// | `slower-memory` | 0% | Added to every time in the memory system |
+/// | `slow-link` | 0% | The capacity that the last link of node 0 has lost |
+/// | `nodes-per-memory` | 1 | Adjacent nodes that share the channels of one |
 /// | `memory`, `os-kernel`, `host` | | Change the description and nothing else |
 #[derive(Debug, Clone, PartialEq)]
 pub struct Setup {
@@ -31,6 +35,8 @@ pub struct Setup {
     pub(crate) run_noise: f64,
     pub(crate) dead_channels: u32,
     pub(crate) slower_memory: f64,
+    pub(crate) slow_link: f64,
+    pub(crate) nodes_per_memory: u32,
     pub(crate) memory: Option<Bytes>,
     pub(crate) os_kernel: String,
     pub(crate) host: String,
@@ -64,6 +70,8 @@ impl Setup {
             run_noise: 0.005,
             dead_channels: 0,
             slower_memory: 0.0,
+            slow_link: 0.0,
+            nodes_per_memory: 1,
             memory: None,
             os_kernel: "6.1.0".into(),
             host: design.name.into(),
@@ -74,21 +82,38 @@ impl Setup {
         let (key, value) = setting.split_once('=').unwrap_or((setting, ""));
         let (key, value) = (key.trim(), value.trim());
         let expected = |form: &str| SetupError(format!("{key} is {value:?}; expected {form}"));
-        let share = |most: f64| {
-            let share = parse::fraction(value).ok().filter(|share| (0.0..=most).contains(share));
-            share.ok_or_else(|| expected(&format!("a share from 0% to {}%", most * 100.0)))
+        let share = |max: f64| {
+            let share = parse::fraction(value).ok().filter(|share| (0.0..=max).contains(share));
+            share.ok_or_else(|| expected(&format!("a share from 0% to {}%", max * 100.0)))
         };
         let text = || Some(value.to_owned()).filter(|text| !text.is_empty());
         match key.to_ascii_lowercase().replace('_', "-").as_str() {
             "seed" => self.seed = value.parse().map_err(|_| expected("a whole number"))?,
-            "noise" => self.noise = share(MOST_NOISE)?,
-            "run-noise" => self.run_noise = share(MOST_NOISE)?,
+            "noise" => self.noise = share(MAX_NOISE)?,
+            "run-noise" => self.run_noise = share(MAX_NOISE)?,
             "slower-memory" => self.slower_memory = share(1.0)?,
+            "slow-link" if !self.design.has_links() => {
+                let linked = DESIGNS.iter().filter(|design| design.has_links());
+                let names: Vec<_> = linked.map(|design| design.name).collect();
+                return Err(SetupError(format!(
+                    "{} has no link to slow; choose one of {}",
+                    self.design.name,
+                    names.join(", ")
+                )));
+            }
+            "slow-link" => self.slow_link = share(MAX_LINK_LOSS)?,
+            "nodes-per-memory" => {
+                let nodes = self.design.nodes;
+                let divisor =
+                    value.parse().ok().filter(|&count| nodes.checked_rem(count) == Some(0));
+                let form = format!("a number that divides the machine's count of nodes, {nodes}");
+                self.nodes_per_memory = divisor.ok_or_else(|| expected(&form))?;
+            }
             "dead-channels" => {
-                let most = self.design.dram.channels - 1;
-                let dead = value.parse().ok().filter(|&dead| dead <= most);
+                let max = self.design.dram.channels - 1;
+                let dead = value.parse().ok().filter(|&dead| dead <= max);
                 self.dead_channels =
-                    dead.ok_or_else(|| expected(&format!("a whole number from 0 to {most}")))?;
+                    dead.ok_or_else(|| expected(&format!("a whole number from 0 to {max}")))?;
             }
             "memory" => {
                 self.memory =

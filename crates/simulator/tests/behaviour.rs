@@ -1,50 +1,20 @@
 //! The simulated machines behave as real ones are known to.
 #![allow(clippy::unwrap_used)]
 
-use std::ops::Range;
+mod common;
+
 use std::time::Duration;
 
-use contend_experiment::{Experiment, Group, GroupSample, Machine, Stores, StreamKernel, Workload};
+use contend_experiment::{Experiment, Group, Machine, StreamKernel, Workload};
 use contend_formats::machine::Origin;
 use contend_formats::measurements::WorkingSet;
 use contend_formats::units::{Bytes, CpuId, Nanos, NodeId};
-use contend_simulator::{Setup, SimulatedMachine};
+use contend_simulator::Setup;
+
+use common::{LOAD, ONE_CHAIN, WINDOW, assert_within, cached, gbs, latency_ns, noiseless, on, run};
 
 /// Each machine, with the cores of its first node.
 const MACHINES: [(&str, u32); 3] = [("desktop-8", 8), ("server-64", 32), ("arm-128", 128)];
-const WINDOW: Duration = Duration::from_millis(20);
-const ONE_CHAIN: Workload = Workload::Chase { chains: 1, work: 0 };
-const LOAD: Workload = cached(StreamKernel::Load);
-
-const fn cached(kernel: StreamKernel) -> Workload {
-    Workload::Stream { kernel, stores: Stores::Cached }
-}
-
-fn noiseless(setup: &str) -> SimulatedMachine {
-    SimulatedMachine::new(format!("{setup},noise=0,run-noise=0").parse().unwrap())
-}
-
-fn on(cpus: Range<u32>, workload: Workload) -> Group {
-    Group::local(workload, cpus.map(CpuId).collect())
-}
-
-/// The first group's sample.
-fn run<const N: usize>(machine: &mut SimulatedMachine, groups: [Group; N]) -> GroupSample {
-    machine.run(&Experiment { groups: groups.into(), window: WINDOW }).unwrap().groups.remove(0)
-}
-
-fn gbs(machine: &mut SimulatedMachine, cpus: Range<u32>, workload: Workload) -> f64 {
-    run(machine, [on(cpus, workload)]).bandwidth.0
-}
-
-fn latency_ns<const N: usize>(machine: &mut SimulatedMachine, groups: [Group; N]) -> f64 {
-    run(machine, groups).latency.unwrap().0
-}
-
-#[track_caller]
-fn assert_within(what: &str, value: f64, range: Range<f64>) {
-    assert!(range.contains(&value), "{what} is {value}, outside {range:?}");
-}
 
 #[test]
 fn figures_are_those_of_real_machines() {
@@ -139,7 +109,7 @@ fn a_working_set_sweep_shows_each_level() {
 }
 
 #[test]
-fn a_rival_for_a_line_costs_most_of_a_transfer() {
+fn a_second_core_on_a_line_costs_most_of_a_transfer() {
     let machine = &mut noiseless("server-64");
     let mut cycle = |cores, think| {
         latency_ns(machine, [on(0..cores, Workload::SharedLine { think: Nanos(think) })])
@@ -172,11 +142,11 @@ fn noise_has_the_size_asked_for_and_follows_the_seed() {
         let machine = &mut base.reopen(setup);
         [0; 2].map(|_| (gbs(machine, 0..1, LOAD) / truth).ln())
     };
-    let spread = |settings| {
+    let sigma = |settings| {
         ((0..500).map(|seed| error(settings, seed)[0].powi(2)).sum::<f64>() / 500.0).sqrt()
     };
-    assert_within("within", spread("noise=2%,run-noise=0"), 0.018..0.022);
-    assert_within("between", spread("noise=0,run-noise=3%"), 0.027..0.033);
+    assert_within("within", sigma("noise=2%,run-noise=0"), 0.018..0.022);
+    assert_within("between", sigma("noise=0,run-noise=3%"), 0.027..0.033);
     assert_eq!(error("noise=0", 1)[0], error("noise=0", 1)[1]);
     assert_eq!(error("noise=1%", 1), error("noise=1%", 1));
 }
@@ -196,6 +166,10 @@ fn bad_setups_say_what_is_allowed() {
         ("desktop-8,sead=1", "seed, noise"),
         ("desktop-8,seed", "a whole number"),
         ("desktop-8,dead-channels=4", "from 0 to 3"),
+        ("desktop-8,slow-link=20%", "no link to slow; choose one of hybrid-16, chiplet-16"),
+        ("chiplet-16,slow-link=100%", "from 0% to 90%"),
+        ("chiplet-16,nodes-per-memory=2", "count of nodes, 1"),
+        ("server-64,nodes-per-memory=0", "count of nodes, 2"),
         ("desktop-8,noise=90%", "from 0% to 50%"),
     ] {
         let message = text.parse::<Setup>().unwrap_err().to_string();
