@@ -1,5 +1,7 @@
 # Sourced by every step: strict mode, the repository as working folder, and package installation.
 set -euo pipefail
+# A test that lacks a tool or a core then fails, and is not skipped.
+export CI=true
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 as_root() {

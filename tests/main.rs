@@ -12,6 +12,7 @@ mod generate;
 mod import;
 mod plan;
 mod predict;
+mod prerequisite;
 mod profile;
 mod report;
 mod solve;

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
+use crate::prerequisite;
 use crate::support::{Scratch, repository};
 
 /// 2 GB in 2 s.
@@ -58,12 +59,14 @@ fn start_family(scratch: &Scratch) -> Child {
 }
 
 fn has_valgrind() -> bool {
-    Command::new("valgrind").arg("--version").output().is_ok()
+    prerequisite::met("Valgrind", Command::new("valgrind").arg("--version").output().is_ok())
 }
 
 fn has_two_cores(scratch: &Scratch) -> bool {
     let doctor = scratch.json(&["doctor"]);
-    doctor["memory_nodes"] == 1 && doctor["machine"]["cores"].as_array().unwrap().len() > 1
+    let cores = doctor["machine"]["cores"].as_array().unwrap();
+    let on_node = |node: &Value| cores.iter().filter(|core| core["node"] == *node).count();
+    prerequisite::met("two cores on one node", cores.iter().any(|core| on_node(&core["node"]) > 1))
 }
 
 /// The bytes that a task moves in one run.

@@ -1,4 +1,4 @@
-# Optional tools. The tests that use one are skipped without it.
+# The tools that some tests use. Outside CI, those tests are skipped without them.
 source "$(dirname "$0")/../common.sh"
 
 install_packages valgrind

@@ -5,7 +5,7 @@ use crate::error::Error;
 use crate::hint::prefetch;
 use crate::work::{work, zero_after};
 
-const WRONG: Error = Error::WrongResult("chase");
+const WRONG_RESULT: Error = Error::WrongResult("chase");
 
 /// One chain's place in its loop of links.
 #[derive(Clone, Copy)]
@@ -34,19 +34,28 @@ pub struct Chase<'a> {
 
 impl<'a> Chase<'a> {
     /// More chains than any core keeps in flight.
-    pub const MOST_CHAINS: u32 = 64;
+    pub const MAX_CHAINS: u32 = 64;
     /// Steps of work that outlast any memory's latency a hundred times.
-    pub const MOST_WORK: u32 = 100_000;
+    pub const MAX_WORK: u32 = 100_000;
+    /// Another name for [`Self::MAX_CHAINS`].
+    pub const MOST_CHAINS: u32 = Self::MAX_CHAINS;
+    /// Another name for [`Self::MAX_WORK`].
+    pub const MOST_WORK: u32 = Self::MAX_WORK;
 
     /// Says whether a chase can have this many chains and steps of work.
     pub fn check(chains: u32, work_steps: u32) -> Result<(), Error> {
-        Err(Error::Setting(if !(1..=Self::MOST_CHAINS).contains(&chains) {
-            format!("a chase has from 1 to {} chains, not {chains}", Self::MOST_CHAINS)
-        } else if work_steps > Self::MOST_WORK {
-            format!("a chase has from 0 to {} steps of work, not {work_steps}", Self::MOST_WORK)
-        } else {
-            return Ok(());
-        }))
+        if !(1..=Self::MAX_CHAINS).contains(&chains) {
+            let max = Self::MAX_CHAINS;
+            return Err(Error::Setting(format!(
+                "a chase has from 1 to {max} chains, not {chains}"
+            )));
+        }
+        if work_steps > Self::MAX_WORK {
+            let max = Self::MAX_WORK;
+            let message = format!("a chase has from 0 to {max} steps of work, not {work_steps}");
+            return Err(Error::Setting(message));
+        }
+        Ok(())
     }
 
     /// A chase along `legs`, which must not run out.
@@ -89,7 +98,7 @@ impl<'a> Chase<'a> {
         let (steps, mut core_free) = (self.work_steps, self.core_free);
         for _ in 0..rounds {
             for chain in &mut self.chains {
-                let Some(&link) = chain.words.get(chain.at) else { return Err(WRONG) };
+                let Some(&link) = chain.words.get(chain.at) else { return Err(WRONG_RESULT) };
                 chain.at = work(link as usize + core_free, steps);
                 prefetch(chain.words.as_ptr().wrapping_add(chain.at));
                 core_free = zero_after(chain.at);
@@ -103,13 +112,13 @@ impl<'a> Chase<'a> {
     fn change_loops(&mut self) -> Result<(), Error> {
         for index in 0..self.chains.len() {
             let (old, mut new) = (self.chains[index], self.next_loop()?);
-            let Some(&link) = old.words.get(old.at) else { return Err(WRONG) };
+            let Some(&link) = old.words.get(old.at) else { return Err(WRONG_RESULT) };
             self.core_free = zero_after(work(link as usize + self.core_free, self.work_steps));
             new.at += self.core_free;
             prefetch(new.words.as_ptr().wrapping_add(new.at));
             self.chains[index] = new;
             if link != old.head as u64 {
-                return Err(WRONG);
+                return Err(WRONG_RESULT);
             }
         }
         Ok(())
@@ -121,7 +130,7 @@ impl<'a> Chase<'a> {
                 self.leg.heads = rest;
                 return Ok(Chain { words: self.leg.words, at: head, head });
             }
-            let Some(leg) = self.legs.next() else { return Err(WRONG) };
+            let Some(leg) = self.legs.next() else { return Err(WRONG_RESULT) };
             self.leg = leg;
         }
     }
@@ -174,7 +183,7 @@ mod tests {
             let head = course.whole(&words).heads[0];
             words[head] ^= damage;
             let mut chase = Chase::new(repeat(course.whole(&words)), 1, 0).unwrap();
-            assert_eq!(chase.run(LOOP_LINES), Err(WRONG));
+            assert_eq!(chase.run(LOOP_LINES), Err(WRONG_RESULT));
         }
     }
 }

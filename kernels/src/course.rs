@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::WORD_BYTES;
 use crate::error::Error;
-use crate::isa::line_bytes;
+use crate::processor::line_bytes;
 use crate::sweep::scramble;
 
 /// The lines in one loop of links. A chain goes round a loop once and then takes the next free
@@ -44,22 +44,34 @@ impl Default for Layout {
 
 impl Layout {
     /// The least memory that holds a course. Courses use whole multiples of it.
-    pub fn least_bytes(&self) -> usize {
+    pub fn min_bytes(&self) -> usize {
         LOOP_LINES * self.line_bytes
+    }
+
+    /// Another name for [`Self::min_bytes`].
+    pub fn least_bytes(&self) -> usize {
+        self.min_bytes()
     }
 
     /// Says what is impossible about it, if anything.
     pub fn check(&self) -> Result<(), Error> {
         let Self { line_bytes, window_bytes, spacing, .. } = *self;
-        Err(Error::Setting(if !line_bytes.is_power_of_two() || !(8..=4096).contains(&line_bytes) {
-            format!("the line size is {line_bytes}; expected a power of two from 8 to 4096")
-        } else if !spacing.is_power_of_two() || spacing > LOOP_LINES {
-            format!("the spacing is {spacing}; expected a power of two from 1 to {LOOP_LINES}")
-        } else if window_bytes < self.least_bytes() {
-            format!("the window is {window_bytes} bytes; expected at least {}", self.least_bytes())
-        } else {
-            return Ok(());
-        }))
+        let refuse = |message| Err(Error::Setting(message));
+        if !line_bytes.is_power_of_two() || !(8..=4096).contains(&line_bytes) {
+            return refuse(format!(
+                "the line size is {line_bytes}; expected a power of two from 8 to 4096"
+            ));
+        }
+        if !spacing.is_power_of_two() || spacing > LOOP_LINES {
+            return refuse(format!(
+                "the spacing is {spacing}; expected a power of two from 1 to {LOOP_LINES}"
+            ));
+        }
+        let min = self.min_bytes();
+        if window_bytes < min {
+            return refuse(format!("the window is {window_bytes} bytes; expected at least {min}"));
+        }
+        Ok(())
     }
 }
 
@@ -84,10 +96,10 @@ impl Course {
     /// Writes links into `words`.
     pub fn link(words: &mut [u64], layout: &Layout) -> Result<Self, Error> {
         layout.check()?;
-        let lines = size_of_val(words) / layout.least_bytes() * LOOP_LINES;
+        let lines = size_of_val(words) / layout.min_bytes() * LOOP_LINES;
         if lines == 0 {
-            let least = layout.least_bytes();
-            return Err(Error::Setting(format!("a chase needs at least {least} bytes")));
+            let min = layout.min_bytes();
+            return Err(Error::Setting(format!("a chase needs at least {min} bytes")));
         }
         let (line_words, spacing) = (layout.line_bytes / WORD_BYTES, layout.spacing);
         let groups = lines / spacing;

@@ -5,10 +5,10 @@ use crate::course::{LOOP_LINES, Leg};
 use crate::error::Error;
 use crate::work::zero_after;
 
-const WRONG: Error = Error::WrongResult("working-set");
+const WRONG_RESULT: Error = Error::WrongResult("working-set");
 
 /// One working set, and the chain's place in it.
-struct Set<'a> {
+struct WorkingSet<'a> {
     leg: Leg<'a>,
     /// Its loads in a round.
     quota: f64,
@@ -22,7 +22,7 @@ struct Set<'a> {
 /// A chase with one load in flight, which gives each working set its share of the loads.
 /// It goes round each set in a fixed random order.
 pub struct Levels<'a> {
-    sets: Vec<Set<'a>>,
+    sets: Vec<WorkingSet<'a>>,
 }
 
 impl<'a> Levels<'a> {
@@ -39,8 +39,8 @@ impl<'a> Levels<'a> {
         }
         let set = |&(leg, share): &(Leg<'a>, f64)| {
             let quota = share / total * Self::ROUND_LOADS as f64;
-            let at = *leg.heads.first().ok_or(WRONG)?;
-            Ok(Set { leg, quota, owed: 0.0, current_loop: 0, loads_left: LOOP_LINES, at })
+            let at = *leg.heads.first().ok_or(WRONG_RESULT)?;
+            Ok(WorkingSet { leg, quota, owed: 0.0, current_loop: 0, loads_left: LOOP_LINES, at })
         };
         Ok(Self { sets: sets.iter().map(set).collect::<Result<_, _>>()? })
     }
@@ -75,14 +75,14 @@ impl<'a> Levels<'a> {
     }
 }
 
-impl Set<'_> {
+impl WorkingSet<'_> {
     /// Makes `loads` loads, the first of which waits for `previous`. Returns the last one's value.
     fn follow(&mut self, mut loads: usize, mut previous: usize) -> Result<usize, Error> {
         while loads > 0 {
             let within = loads.min(self.loads_left);
             let mut at = self.at + zero_after(previous);
             for _ in 0..within {
-                let Some(&link) = self.leg.words.get(at) else { return Err(WRONG) };
+                let Some(&link) = self.leg.words.get(at) else { return Err(WRONG_RESULT) };
                 at = link as usize;
             }
             (self.at, previous) = (at, at);
@@ -97,7 +97,7 @@ impl Set<'_> {
 
     fn change_loop(&mut self) -> Result<(), Error> {
         if self.at != self.leg.heads[self.current_loop] {
-            return Err(WRONG);
+            return Err(WRONG_RESULT);
         }
         self.current_loop += 1;
         if self.current_loop == self.leg.heads.len() {
@@ -121,7 +121,7 @@ mod tests {
         let mut levels = Levels::new(&[(leg, 0.899), (leg, 0.1), (leg, 0.001)]).unwrap();
         levels.warm().unwrap();
         levels.run(100).unwrap();
-        let loads = |set: &Set<'_>| (set.current_loop + 1) * LOOP_LINES - set.loads_left;
+        let loads = |set: &WorkingSet<'_>| (set.current_loop + 1) * LOOP_LINES - set.loads_left;
         assert_eq!(levels.sets.iter().map(loads).collect::<Vec<_>>(), [23_014, 2560, 25]);
     }
 
@@ -133,6 +133,6 @@ mod tests {
             assert!(Levels::new(&[(course.whole(&words), share)]).is_err());
         }
         words.fill(1);
-        assert_eq!(Levels::new(&[(course.whole(&words), 1.0)]).unwrap().run(1), Err(WRONG));
+        assert_eq!(Levels::new(&[(course.whole(&words), 1.0)]).unwrap().run(1), Err(WRONG_RESULT));
     }
 }

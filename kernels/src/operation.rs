@@ -112,7 +112,7 @@ impl Operands<'_> {
 
     /// Whether every array that `kernel` names is as long as `a`.
     #[inline(always)]
-    pub(crate) fn suit(&self, kernel: StreamKernel) -> bool {
+    pub(crate) fn are_sized_for(&self, kernel: StreamKernel) -> bool {
         [self.b, self.c][..kernel.arrays() - 1].iter().all(|source| source.len() == self.a.len())
     }
 }
@@ -122,6 +122,6 @@ impl Operands<'_> {
 ///
 /// # Safety
 ///
-/// The processor must have the instruction set, and the operands must suit the kernel. After
+/// The processor must have the instruction set, and the operands must are_sized_for the kernel. After
 /// streaming stores, the architecture's `store_fence` must run before `a` is used again.
-pub(crate) type Form = unsafe fn(StreamKernel, Stores, Walk, Operands<'_>) -> u64;
+pub(crate) type IsaLoop = unsafe fn(StreamKernel, Stores, Walk, Operands<'_>) -> u64;

@@ -1,10 +1,10 @@
 //! Architectures without vector forms.
 
 use crate::isa::Isa;
-use crate::operation::{Form, StreamKernel, Walk};
+use crate::operation::{IsaLoop, StreamKernel, Walk};
 use crate::portable;
 
-pub(crate) fn form(isa: Isa) -> Option<Form> {
+pub(crate) fn form(isa: Isa) -> Option<IsaLoop> {
     (isa == Isa::Portable).then_some(portable::run)
 }
 

@@ -2,7 +2,7 @@
 
 use crate::operation::{Operands, Stores, StreamKernel, UPDATE_BITS, Walk};
 
-/// The portable [`Form`](crate::operation::Form). Its stores are always cached.
+/// The portable [`IsaLoop`](crate::operation::IsaLoop). Its stores are always cached.
 pub(crate) fn run(kernel: StreamKernel, _: Stores, _: Walk, operands: Operands<'_>) -> u64 {
     let Operands { a, b, c, scalar } = operands;
     match kernel {

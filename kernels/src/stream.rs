@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use crate::error::Error;
 use crate::isa::Isa;
-use crate::operation::{Form, Operands, Stores, StreamKernel, Walk};
-use crate::sweep::{Sweep, Traffic, ordinary_number};
+use crate::operation::{IsaLoop, Operands, Stores, StreamKernel, Walk};
+use crate::sweep::{Sweep, Traffic, normal_number};
 use crate::{WORD_BYTES, arch, portable};
 
 /// One unit is this many words of each array: a whole number of lines of any real size.
@@ -17,7 +17,7 @@ pub(crate) const UNIT_WORDS: usize = 32;
 pub struct Stream {
     kernel: StreamKernel,
     stores: Stores,
-    form: Form,
+    form: IsaLoop,
     walk: Walk,
     /// Runs so far. Each has its own scalar, so an earlier result cannot pass for the last.
     runs: u64,
@@ -64,9 +64,9 @@ impl Stream {
         let length = self.array_words(block);
         let (a, sources) = block.split_at_mut(length);
         let (b, c) = sources.split_at(length.min(sources.len()));
-        let mut arrays = Operands { a, b, c, scalar: ordinary_number(self.runs) };
+        let mut arrays = Operands { a, b, c, scalar: normal_number(self.runs) };
         let operands = arrays.part(self.last_words.clone());
-        debug_assert!(operands.suit(self.kernel));
+        debug_assert!(operands.are_sized_for(self.kernel));
         // SAFETY: `new` found the instruction set. The block holds `length` words for each array
         // that the kernel names, and the range lies within that. Our caller fences.
         self.last_sum = unsafe { (self.form)(self.kernel, self.stores, self.walk, operands) };
@@ -117,7 +117,7 @@ impl Sweep for Stream {
             let words = block.get(array * length..).unwrap_or_default();
             words.get(self.last_words.clone()).unwrap_or_default()
         });
-        let scalar = ordinary_number(self.runs);
+        let scalar = normal_number(self.runs);
         let right = match self.kernel {
             StreamKernel::Load | StreamKernel::Update => portable::sum(a) == self.last_sum,
             StreamKernel::Store => a.iter().all(|&a| a == scalar.to_bits()),
@@ -150,7 +150,7 @@ mod tests {
     }
 
     /// The sum and all of `a`, with the words around the range, after one call of `form`.
-    fn outcome(stream: &Stream, form: Form, range: Range<usize>) -> (u64, Vec<u64>) {
+    fn outcome(stream: &Stream, form: IsaLoop, range: Range<usize>) -> (u64, Vec<u64>) {
         let length = range.end + 40;
         let mut block = filled(3 * length + 3);
         let (a, sources) = block.split_at_mut(length);

@@ -35,12 +35,12 @@ pub trait Sweep {
 /// some are slow on subnormal numbers.
 pub fn fill(block: &mut [u64]) {
     for (index, word) in block.iter_mut().enumerate() {
-        *word = ordinary_number(index as u64).to_bits();
+        *word = normal_number(index as u64).to_bits();
     }
 }
 
 /// A number from 1 to 2 that differs for neighbouring values of `index`.
-pub(crate) fn ordinary_number(index: u64) -> f64 {
+pub(crate) fn normal_number(index: u64) -> f64 {
     f64::from_bits(1f64.to_bits() | scramble(index) >> 12)
 }
 

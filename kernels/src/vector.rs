@@ -33,7 +33,7 @@ pub(crate) trait Vector: Copy {
     unsafe fn triad(self, scalar: Self, c: Self) -> Self;
 }
 
-/// A [`Form`](crate::operation::Form) in the vector `V`, with the same demands on its caller.
+/// A [`IsaLoop`](crate::operation::IsaLoop) in the vector `V`, with the same demands on its caller.
 #[inline(always)]
 pub(crate) unsafe fn run<V: Vector>(
     kernel: StreamKernel,

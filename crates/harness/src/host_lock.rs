@@ -14,7 +14,23 @@ pub(crate) const VARIABLE: &str = "CONTEND_LOCK";
 /// The variable's value for taking no lock. Measured programs get it, since they run under ours.
 pub(crate) const OFF: &str = "off";
 /// Seldom enough that a waiting process does not disturb the one that measures.
-const RETRY: Duration = Duration::from_millis(200);
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+
+#[derive(Debug, thiserror::Error)]
+enum Error {
+    #[error(
+        "cannot use the lock file {}: {cause}. Set {VARIABLE} to a file that every user of this \
+         host can read, or to `{OFF}`",
+        path.display()
+    )]
+    Unusable { path: PathBuf, cause: io::Error },
+    #[error("{}. Try again when it has finished", held(.0))]
+    Held(PathBuf),
+}
+
+fn held(path: &Path) -> String {
+    format!("another contend is measuring on this host (lock {})", path.display())
+}
 
 /// The right to measure on this host. It ends when dropped, or when the process dies.
 #[derive(Debug)]
@@ -29,11 +45,13 @@ impl HostLock {
         stop: &AtomicBool,
         on_wait: impl FnOnce(&str),
     ) -> Result<Self, MachineError> {
-        match std::env::var_os(VARIABLE).filter(|value| !value.is_empty()) {
-            Some(value) if value == OFF => Ok(Self(None)),
-            Some(path) => Self::acquire_at(Path::new(&path), wait, stop, on_wait),
-            None => Self::acquire_at(&shared_path(), wait, stop, on_wait),
-        }
+        let path = match std::env::var_os(VARIABLE).filter(|value| !value.is_empty()) {
+            Some(value) if value == OFF => return Ok(Self(None)),
+            Some(path) => path.into(),
+            None => shared_path(),
+        };
+        Self::acquire_at(&path, wait, stop, on_wait)
+            .map_err(|error| MachineError(error.to_string()))
     }
 
     fn acquire_at(
@@ -41,15 +59,8 @@ impl HostLock {
         wait: Option<Duration>,
         stop: &AtomicBool,
         on_wait: impl FnOnce(&str),
-    ) -> Result<Self, MachineError> {
-        let unusable = |error: io::Error| {
-            MachineError(format!(
-                "cannot use the lock file {}: {error}. Set {VARIABLE} to a file that every user \
-                 of this host can read, or to `{OFF}`",
-                path.display()
-            ))
-        };
-        let held = format!("another contend is measuring on this host (lock {})", path.display());
+    ) -> Result<Self, Error> {
+        let unusable = |cause| Error::Unusable { path: path.into(), cause };
         let file = open(path).map_err(unusable)?;
         let (start, mut on_wait) = (Instant::now(), Some(on_wait));
         loop {
@@ -59,12 +70,12 @@ impl HostLock {
                 Err(TryLockError::WouldBlock) => {}
             }
             if stop.load(Ordering::Relaxed) || wait.is_some_and(|wait| start.elapsed() >= wait) {
-                return Err(MachineError(format!("{held}. Try again when it has finished")));
+                return Err(Error::Held(path.into()));
             }
             if let Some(say) = on_wait.take() {
-                say(&format!("Waiting: {held}."));
+                say(&format!("Waiting: {}.", held(path)));
             }
-            std::thread::sleep(RETRY);
+            std::thread::sleep(POLL_INTERVAL);
         }
     }
 }
@@ -106,7 +117,7 @@ fn open(path: &Path) -> io::Result<File> {
 mod tests {
     use super::*;
 
-    fn at_once(path: &Path) -> Result<HostLock, MachineError> {
+    fn at_once(path: &Path) -> Result<HostLock, Error> {
         HostLock::acquire_at(path, Some(Duration::ZERO), &AtomicBool::new(false), |_| panic!())
     }
 
@@ -115,7 +126,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("lock");
         let first = at_once(&path).unwrap();
-        assert!(at_once(&path).unwrap_err().0.contains("another contend is measuring"));
+        assert!(matches!(at_once(&path), Err(Error::Held(_))));
         drop(first);
         at_once(&path).unwrap();
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o644);
@@ -146,6 +157,8 @@ mod tests {
     #[test]
     fn an_unusable_path_names_the_variable() {
         let folder = tempfile::tempdir().unwrap();
-        assert!(at_once(&folder.path().join("no/such")).unwrap_err().0.contains(VARIABLE));
+        assert!(
+            at_once(&folder.path().join("no/such")).unwrap_err().to_string().contains(VARIABLE)
+        );
     }
 }

@@ -15,5 +15,8 @@
 pub mod experiment;
 pub mod hardware;
 pub mod host_lock;
+#[cfg(test)]
+#[path = "../../../tests/prerequisite.rs"]
+mod prerequisite;
 pub mod program;
 pub mod system;

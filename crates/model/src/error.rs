@@ -3,8 +3,8 @@
 use std::fmt::Display;
 
 /// The widest range of rates and times. Products of several such numbers stay well inside `f64`.
-const SMALLEST: f64 = 1e-30;
-const LARGEST: f64 = 1e30;
+const MIN_MAGNITUDE: f64 = 1e-30;
+const MAX_MAGNITUDE: f64 = 1e30;
 
 /// A model that cannot be solved: the field at fault, what it holds and what it may hold.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -33,7 +33,7 @@ impl Error {
     }
 
     pub(crate) fn number(field: impl Display, found: f64, allowed: impl Display) -> Self {
-        Self::new(field, Short(found), allowed)
+        Self::new(field, CompactNumber(found), allowed)
     }
 
     /// The path of the field at fault, such as `cores[2].lambda`.
@@ -43,9 +43,9 @@ impl Error {
 }
 
 /// A number that is not written with hundreds of digits.
-pub(crate) struct Short(pub(crate) f64);
+pub(crate) struct CompactNumber(pub(crate) f64);
 
-impl Display for Short {
+impl Display for CompactNumber {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         if self.0 == 0.0 || (1e-6..1e12).contains(&self.0.abs()) {
             write!(f, "{}", self.0)
@@ -56,21 +56,22 @@ impl Display for Short {
 }
 
 pub(crate) fn positive(field: impl Display, value: f64) -> Result<(), Error> {
-    if (SMALLEST..=LARGEST).contains(&value) {
+    if (MIN_MAGNITUDE..=MAX_MAGNITUDE).contains(&value) {
         return Ok(());
     }
     Err(Error::number(
         field,
         value,
-        format_args!("a positive number from {SMALLEST:e} to {LARGEST:e}"),
+        format_args!("a positive number from {MIN_MAGNITUDE:e} to {MAX_MAGNITUDE:e}"),
     ))
 }
 
 pub(crate) fn non_negative(field: impl Display, value: f64) -> Result<(), Error> {
-    if value == 0.0 || (SMALLEST..=LARGEST).contains(&value) {
+    if value == 0.0 || (MIN_MAGNITUDE..=MAX_MAGNITUDE).contains(&value) {
         return Ok(());
     }
-    let allowed = format_args!("0, or a positive number from {SMALLEST:e} to {LARGEST:e}");
+    let allowed =
+        format_args!("0, or a positive number from {MIN_MAGNITUDE:e} to {MAX_MAGNITUDE:e}");
     Err(Error::number(field, value, allowed))
 }
 
@@ -81,18 +82,18 @@ pub(crate) fn fraction(field: impl Display, value: f64) -> Result<(), Error> {
     Err(Error::number(field, value, "a fraction from 0 to 1"))
 }
 
-pub(crate) fn count(field: impl Display, value: u64, most: u64) -> Result<(), Error> {
-    whole(field, value, 1, most)
+pub(crate) fn count(field: impl Display, value: u64, max: u64) -> Result<(), Error> {
+    whole(field, value, 1, max)
 }
 
-pub(crate) fn whole(field: impl Display, value: u64, least: u64, most: u64) -> Result<(), Error> {
-    if (least..=most).contains(&value) {
+pub(crate) fn whole(field: impl Display, value: u64, min: u64, max: u64) -> Result<(), Error> {
+    if (min..=max).contains(&value) {
         return Ok(());
     }
-    Err(Error::new(field, value, format_args!("a whole number from {least} to {most}")))
+    Err(Error::new(field, value, format_args!("a whole number from {min} to {max}")))
 }
 
 /// A derived figure, to six significant digits.
-pub(crate) fn rounded(value: f64) -> Short {
-    Short(format!("{value:.5e}").parse().unwrap_or(value))
+pub(crate) fn rounded(value: f64) -> CompactNumber {
+    CompactNumber(format!("{value:.5e}").parse().unwrap_or(value))
 }

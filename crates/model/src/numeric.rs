@@ -4,7 +4,7 @@
 ///
 /// Both ends must be non-negative, and `holds` false below that number and true from it on.
 /// Halving the bit patterns, which sort as the numbers do, takes 64 steps at most at any scale.
-pub(crate) fn least(low: f64, high: f64, mut holds: impl FnMut(f64) -> bool) -> f64 {
+pub(crate) fn bisect(low: f64, high: f64, mut holds: impl FnMut(f64) -> bool) -> f64 {
     let (mut low, mut high) = (low.to_bits(), high.to_bits());
     while low < high {
         let middle = low + (high - low) / 2;

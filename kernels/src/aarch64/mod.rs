@@ -7,11 +7,11 @@ mod sve;
 use std::arch::{asm, is_aarch64_feature_detected};
 
 use crate::isa::Isa;
-use crate::operation::{Form, StreamKernel, Walk};
+use crate::operation::{IsaLoop, StreamKernel, Walk};
 use crate::portable;
 
 /// The kernels in `isa`, if this processor runs them.
-pub(crate) fn form(isa: Isa) -> Option<Form> {
+pub(crate) fn form(isa: Isa) -> Option<IsaLoop> {
     match isa {
         Isa::Portable => Some(portable::run),
         Isa::Neon if is_aarch64_feature_detected!("neon") => Some(neon::run),

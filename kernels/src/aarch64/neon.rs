@@ -6,7 +6,7 @@ use std::arch::asm;
 use crate::operation::{Operands, Stores, StreamKernel, Walk};
 use crate::vector::{self, Vector};
 
-/// The NEON [`Form`](crate::operation::Form).
+/// The NEON [`IsaLoop`](crate::operation::IsaLoop).
 pub(super) unsafe fn run(
     kernel: StreamKernel,
     stores: Stores,

@@ -57,7 +57,7 @@ macro_rules! storing {
     };
 }
 
-/// The SVE [`Form`](crate::operation::Form).
+/// The SVE [`IsaLoop`](crate::operation::IsaLoop).
 #[target_feature(enable = "sve")]
 pub(super) unsafe fn run(
     kernel: StreamKernel,

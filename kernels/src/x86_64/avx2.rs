@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 use crate::operation::{Operands, Stores, StreamKernel, Walk};
 use crate::vector::{self, Vector};
 
-/// The AVX2 [`Form`](crate::operation::Form).
+/// The AVX2 [`IsaLoop`](crate::operation::IsaLoop).
 #[target_feature(enable = "avx2")]
 pub(super) unsafe fn run(
     kernel: StreamKernel,

@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 use crate::operation::{Operands, Stores, StreamKernel, Walk};
 use crate::vector::{self, Vector};
 
-/// The AVX-512 [`Form`](crate::operation::Form).
+/// The AVX-512 [`IsaLoop`](crate::operation::IsaLoop).
 #[target_feature(enable = "avx512f")]
 pub(super) unsafe fn run(
     kernel: StreamKernel,

@@ -9,11 +9,11 @@ use std::num::NonZeroU8;
 use std::sync::LazyLock;
 
 use crate::isa::Isa;
-use crate::operation::{Form, StreamKernel, Walk};
+use crate::operation::{IsaLoop, StreamKernel, Walk};
 use crate::portable;
 
 /// The kernels in `isa`, if this processor runs them.
-pub(crate) fn form(isa: Isa) -> Option<Form> {
+pub(crate) fn form(isa: Isa) -> Option<IsaLoop> {
     match isa {
         Isa::Portable => Some(portable::run),
         Isa::Avx2 if is_x86_feature_detected!("avx2") => Some(avx2::run),

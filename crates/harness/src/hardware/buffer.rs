@@ -8,7 +8,7 @@ use contend_formats::units::{Bytes, NodeId};
 use contend_kernels::WORD_BYTES;
 use memmap2::{Advice, MmapMut};
 
-use crate::experiment::MachineError;
+use super::error::Error;
 
 /// The kernel uses a huge page only for a whole aligned range of this size.
 const HUGE_PAGE_BYTES: usize = 2 << 20;
@@ -37,7 +37,7 @@ pub(super) struct Buffer {
 }
 
 impl Buffer {
-    pub(super) fn new(bytes: usize, pages: Pages) -> Result<Self, MachineError> {
+    pub(super) fn new(bytes: usize, pages: Pages) -> Result<Self, Error> {
         // A small buffer gets a small page, or every worker would pay 2 MiB for 24 KiB.
         let alignment = if bytes >= HUGE_PAGE_BYTES / 2 { HUGE_PAGE_BYTES } else { 1 };
         let length = bytes.checked_next_multiple_of(alignment).unwrap_or(usize::MAX);
@@ -45,13 +45,7 @@ impl Buffer {
         let aligned =
             MmapMut::map_anon(length).ok().filter(|map| map.as_ptr().addr() % alignment == 0);
         let map = aligned.map_or_else(|| MmapMut::map_anon(length.saturating_add(alignment)), Ok);
-        let map = map.map_err(|error| {
-            MachineError(format!(
-                "cannot map {} of memory ({error}); free some, or raise this process's limit \
-                 (ulimit -v)",
-                Bytes(bytes as u64)
-            ))
-        })?;
+        let map = map.map_err(|cause| Error::Map { bytes: Bytes(bytes as u64), cause })?;
         // A refusal is no failure: what was granted is read back and recorded.
         let huge = pages.huge && alignment > 1;
         let _ = map.advise(if huge { Advice::HugePage } else { Advice::NoHugePage });
@@ -59,12 +53,9 @@ impl Buffer {
         let _ = map.advise(Advice::DontFork);
         match pages.placement {
             Placement::Touched(node) => drop(bind(&map, node, libc::MPOL_PREFERRED)),
-            Placement::Bound(node) => bind(&map, node, libc::MPOL_BIND).map_err(|error| {
-                MachineError(format!(
-                    "cannot put memory on node {node} ({error}); choose a node that this process \
-                     may use, or allow it one of that node's CPUs"
-                ))
-            })?,
+            Placement::Bound(node) => {
+                bind(&map, node, libc::MPOL_BIND).map_err(|cause| Error::Bind { node, cause })?
+            }
         }
         let offset = map.as_ptr().align_offset(alignment);
         Ok(Self { map, offset, words: bytes / WORD_BYTES })
@@ -146,7 +137,7 @@ mod tests {
 
     #[test]
     fn impossible_sizes_and_nodes_are_errors() {
-        let message = |bytes, pages| Buffer::new(bytes, pages).err().unwrap().0;
+        let message = |bytes, pages| Buffer::new(bytes, pages).err().unwrap().to_string();
         assert!(message(usize::MAX, LOCAL).contains("cannot map"));
         for node in [1000, u32::MAX] {
             let pages = Pages { placement: Placement::Bound(NodeId(node)), ..LOCAL };

@@ -7,7 +7,7 @@ use contend_formats::units::{Bytes, CpuId, NodeId};
 
 /// A last level smaller than this is likely to be a core's own, with a system cache behind it
 /// that the firmware does not mention, as on many ARM servers.
-const LEAST_BELIEVED: Bytes = Bytes(8 << 20);
+const MIN_SHARED_CACHE: Bytes = Bytes(8 << 20);
 
 /// Cores on one node under one last-level cache. They share their pools.
 #[derive(Debug, Clone, PartialEq)]
@@ -26,7 +26,7 @@ pub(super) fn domains(
 ) -> Vec<Domain> {
     let mut found = BTreeMap::<_, Vec<CpuId>>::new();
     for core in cores {
-        let cache = cache_of(core.cpu).filter(|&(_, bytes)| bytes >= LEAST_BELIEVED);
+        let cache = cache_of(core.cpu).filter(|&(_, bytes)| bytes >= MIN_SHARED_CACHE);
         found.entry((core.node, cache)).or_default().push(core.cpu);
     }
     let domain = |((node, cache), cpus): ((_, Option<(CpuId, Bytes)>), _)| Domain {

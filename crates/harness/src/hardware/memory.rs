@@ -7,11 +7,11 @@ use contend_formats::machine::Core;
 use contend_formats::units::{Bytes, CpuId, NodeId};
 
 use super::buffer::{Buffer, Pages, Placement};
-use super::crew::{Crew, Pending};
+use super::error::Error;
 use super::options::Options;
 use super::pool::{ChasePool, StreamPool};
 use super::sizing::{blocks_of, spendable};
-use crate::experiment::MachineError;
+use super::worker_pool::{Pending, WorkerPool};
 use crate::system::Host;
 
 /// Data of this size stay in a first-level cache of 32 KiB, beside the stack.
@@ -19,7 +19,7 @@ pub(super) const RESIDENT_BYTES: usize = 24 << 10;
 
 /// Names one pool of each kind.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Place {
+pub(super) struct PoolKey {
     /// The CPUs that take turns in it.
     pub(super) users: Arc<[CpuId]>,
     /// The node that holds it.
@@ -39,8 +39,8 @@ pub(super) struct Memory {
     host: Arc<Host>,
     cores: Vec<Core>,
     options: Options,
-    streams: BTreeMap<Place, Arc<StreamPool>>,
-    chases: BTreeMap<Place, Arc<ChasePool>>,
+    streams: BTreeMap<PoolKey, Arc<StreamPool>>,
+    chases: BTreeMap<PoolKey, Arc<ChasePool>>,
     scratch: BTreeMap<(CpuId, NodeId), Scratch>,
     /// Whether a pool that could have huge pages has been made since this was last cleared.
     pub(super) has_grown: bool,
@@ -48,41 +48,56 @@ pub(super) struct Memory {
 
 impl Memory {
     pub(super) fn new(host: Arc<Host>, cores: Vec<Core>, options: Options) -> Self {
-        let (streams, chases, scratch) = Default::default();
-        Self { host, cores, options, streams, chases, scratch, has_grown: false }
+        Self {
+            host,
+            cores,
+            options,
+            streams: BTreeMap::new(),
+            chases: BTreeMap::new(),
+            scratch: BTreeMap::new(),
+            has_grown: false,
+        }
     }
 
     /// Makes the stream pools that are missing, all at once.
-    pub(super) fn make_streams(&mut self, crew: &Crew, at: &[Place]) -> Result<(), MachineError> {
-        let missing = at.iter().filter(|place| !self.streams.contains_key(place));
+    pub(super) fn make_streams(
+        &mut self,
+        workers: &WorkerPool,
+        at: &[PoolKey],
+    ) -> Result<(), Error> {
+        let missing = at.iter().filter(|key| !self.streams.contains_key(key));
         let block = |bytes, pages, _| StreamPool::block(bytes, pages);
-        for (place, blocks) in self.make_blocks(crew, missing, block)? {
-            self.has_grown |= place.bytes > RESIDENT_BYTES;
-            self.streams.insert(place, Arc::new(StreamPool::new(blocks)));
+        for (key, blocks) in self.make_blocks(workers, missing, block)? {
+            self.has_grown |= key.bytes > RESIDENT_BYTES;
+            self.streams.insert(key, Arc::new(StreamPool::new(blocks)));
         }
         Ok(())
     }
 
     /// Makes the chase pools that are missing, all at once.
-    pub(super) fn make_chases(&mut self, crew: &Crew, at: &[Place]) -> Result<(), MachineError> {
-        let missing = at.iter().filter(|place| !self.chases.contains_key(place));
+    pub(super) fn make_chases(
+        &mut self,
+        workers: &WorkerPool,
+        at: &[PoolKey],
+    ) -> Result<(), Error> {
+        let missing = at.iter().filter(|key| !self.chases.contains_key(key));
         let layout = self.options.layout;
         let block = move |bytes, pages, number| ChasePool::block(bytes, pages, layout, number);
-        for (place, blocks) in self.make_blocks(crew, missing, block)? {
-            self.has_grown |= place.bytes > RESIDENT_BYTES;
-            self.chases.insert(place, Arc::new(ChasePool::new(blocks)));
+        for (key, blocks) in self.make_blocks(workers, missing, block)? {
+            self.has_grown |= key.bytes > RESIDENT_BYTES;
+            self.chases.insert(key, Arc::new(ChasePool::new(blocks)));
         }
         Ok(())
     }
 
     /// A pool that `make_streams` has made.
-    pub(super) fn stream_pool(&self, place: &Place) -> Arc<StreamPool> {
-        Arc::clone(&self.streams[place])
+    pub(super) fn stream_pool(&self, key: &PoolKey) -> Arc<StreamPool> {
+        Arc::clone(&self.streams[key])
     }
 
     /// A pool that `make_chases` has made.
-    pub(super) fn chase_pool(&self, place: &Place) -> Arc<ChasePool> {
-        Arc::clone(&self.chases[place])
+    pub(super) fn chase_pool(&self, key: &PoolKey) -> Arc<ChasePool> {
+        Arc::clone(&self.chases[key])
     }
 
     /// Room for the working sets of `cpu`, which is one of `users` that want `bytes` each.
@@ -92,7 +107,7 @@ impl Memory {
         (cpu, node): (CpuId, NodeId),
         bytes: usize,
         users: usize,
-    ) -> Result<Scratch, MachineError> {
+    ) -> Result<Scratch, Error> {
         if let Some(held) = self.scratch.get(&(cpu, node)).filter(|held| held.bytes >= bytes) {
             return Ok(held.clone());
         }
@@ -111,32 +126,37 @@ impl Memory {
         self.scratch.clear();
     }
 
-    /// Has pinned workers map and touch the blocks of each place.
+    /// Has pinned workers map and touch the blocks of each pool.
     fn make_blocks<'a, T: Send + 'static>(
         &self,
-        crew: &Crew,
-        places: impl Iterator<Item = &'a Place>,
-        make: impl Fn(usize, Pages, usize) -> Result<T, MachineError> + Copy + Send + 'static,
-    ) -> Result<Vec<(Place, Vec<T>)>, MachineError> {
-        let mut places: Vec<_> = places.cloned().collect();
-        places.sort_unstable();
-        places.dedup();
-        self.check_room(places.iter().map(|place| place.bytes as u64).sum())?;
-        let start = |place: &Place| -> Vec<Pending<T>> {
-            let blocks = blocks_of(place.bytes, self.options.least_bytes()).into_iter();
-            let touchers = self.touchers(place).into_iter().cycle();
-            let give = |(number, (bytes, cpu))| {
-                let pages = self.pages(cpu, place.node);
-                crew.give(cpu, move |_| make(bytes, pages, number))
-            };
-            blocks.zip(touchers).enumerate().map(give).collect()
-        };
-        let jobs: Vec<_> = places.iter().map(start).collect();
-        let made = |(place, jobs)| Ok((place, Pending::wait_for_all(jobs)?));
-        places.into_iter().zip(jobs).map(made).collect()
+        workers: &WorkerPool,
+        keys: impl Iterator<Item = &'a PoolKey>,
+        make: impl Fn(usize, Pages, usize) -> Result<T, Error> + Copy + Send + 'static,
+    ) -> Result<Vec<(PoolKey, Vec<T>)>, Error> {
+        let mut keys: Vec<_> = keys.cloned().collect();
+        keys.sort_unstable();
+        keys.dedup();
+        self.check_room(keys.iter().map(|key| key.bytes as u64).sum())?;
+        // Every job is submitted before any is awaited, so that all nodes fill at once.
+        let mut jobs = Vec::new();
+        for key in &keys {
+            let sizes = blocks_of(key.bytes, self.options.min_bytes());
+            let touchers = self.touchers(key).into_iter().cycle();
+            let mut blocks = Vec::new();
+            for (number, (bytes, cpu)) in sizes.into_iter().zip(touchers).enumerate() {
+                let pages = self.pages(cpu, key.node);
+                blocks.push(workers.submit(cpu, move |_| make(bytes, pages, number)));
+            }
+            jobs.push(blocks);
+        }
+        let mut pools = Vec::new();
+        for (key, blocks) in keys.into_iter().zip(jobs) {
+            pools.push((key, Pending::wait_for_all(blocks)?));
+        }
+        Ok(pools)
     }
 
-    fn check_room(&self, bytes: u64) -> Result<(), MachineError> {
+    fn check_room(&self, bytes: u64) -> Result<(), Error> {
         // Reading the limits takes longer than making a cache-resident pool.
         if bytes <= (RESIDENT_BYTES * self.cores.len()) as u64 {
             return Ok(());
@@ -145,20 +165,20 @@ impl Memory {
         if bytes <= room.bytes.0 / 16 * 15 {
             return Ok(());
         }
-        Err(MachineError(format!(
-            "too little memory: the data need {}, and {} leaves {}; free some, raise the limit, \
-             or use less data",
-            Bytes(bytes),
-            room.limit,
-            room.bytes
-        )))
+        Err(Error::NoRoomForData { limit: room.limit, available: room.bytes, needed: Bytes(bytes) })
     }
 
     /// Workers on the node that is to hold the pages, if it has any: its users for choice.
-    fn touchers(&self, place: &Place) -> Vec<CpuId> {
-        let on_node = self.cores.iter().filter(|core| core.node == place.node).map(|core| core.cpu);
-        let (users, others): (Vec<_>, _) = on_node.partition(|cpu| place.users.contains(cpu));
-        [users, others].into_iter().find(|cpus| !cpus.is_empty()).unwrap_or(place.users.to_vec())
+    fn touchers(&self, key: &PoolKey) -> Vec<CpuId> {
+        let on_node = self.cores.iter().filter(|core| core.node == key.node).map(|core| core.cpu);
+        let (users, others): (Vec<_>, _) = on_node.partition(|cpu| key.users.contains(cpu));
+        if !users.is_empty() {
+            users
+        } else if !others.is_empty() {
+            others
+        } else {
+            key.users.to_vec()
+        }
     }
 
     fn pages(&self, toucher: CpuId, node: NodeId) -> Pages {

@@ -20,7 +20,6 @@
 
 mod buffer;
 mod check;
-mod crew;
 mod domain;
 mod error;
 mod memory;
@@ -29,12 +28,14 @@ mod plateau;
 mod pool;
 mod sample;
 mod sizing;
-mod stage;
 mod task;
 #[cfg(test)]
 mod tests;
+mod warning;
 mod window;
 mod worker;
+mod worker_buffers;
+mod worker_pool;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -45,14 +46,15 @@ use contend_formats::measurements::WorkingSet;
 use contend_formats::units::{Bytes, CpuId, Nanos};
 pub use options::{Isa, Layout, Options, Walk};
 
-use self::crew::{Crew, Pending};
 use self::domain::Domain;
-use self::memory::{Memory, Place};
-use self::sample::Tally;
-use self::sizing::Need;
-use self::stage::Stage;
+use self::error::Error;
+use self::memory::{Memory, PoolKey};
+use self::sample::WorkerCounts;
+use self::sizing::PoolDemand;
 use self::task::Task;
 use self::window::Window;
+use self::worker_buffers::WorkerBuffers;
+use self::worker_pool::{Pending, WorkerPool};
 use crate::experiment::{Disturbance, Experiment, Group, Machine, MachineError, Sample, Workload};
 use crate::system::affinity::current_cpu;
 use crate::system::{Host, Throttle};
@@ -64,8 +66,8 @@ pub struct Hardware {
     throttle: Throttle,
     description: MachineDescription,
     options: Options,
-    crew: Crew,
-    stage: Stage,
+    workers: WorkerPool,
+    buffers: WorkerBuffers,
     /// Whether a cache's size had to be measured.
     found_plateau: bool,
     has_stall_counter: bool,
@@ -77,10 +79,10 @@ impl Hardware {
     /// that experiments on local memory need. The calling thread is not pinned.
     pub fn open(cpus: Option<&[CpuId]>) -> Result<Self, MachineError> {
         let mut hardware = Self::open_with(cpus, Options::default())?;
-        let Self { stage, crew, .. } = &mut hardware;
-        let homes: Vec<_> = stage.homes.values().cloned().collect();
-        stage.memory.make_streams(crew, &homes)?;
-        stage.memory.make_chases(crew, &homes)?;
+        let Self { buffers, workers, .. } = &mut hardware;
+        let local_pools: Vec<_> = buffers.local_pools.values().cloned().collect();
+        buffers.memory.make_streams(workers, &local_pools)?;
+        buffers.memory.make_chases(workers, &local_pools)?;
         hardware.note_pages();
         Ok(hardware)
     }
@@ -92,17 +94,17 @@ impl Hardware {
         let host = Arc::new(Host::this()?);
         let cores = host.usable_cores(cpus)?;
         let private = |core: &Core| {
-            let bytes = options.bytes_a_core(cores.len())?;
-            Ok((core.cpu, Place { users: [core.cpu].into(), node: core.node, bytes }))
+            let bytes = options.bytes_per_core(cores.len())?;
+            Ok((core.cpu, PoolKey { users: [core.cpu].into(), node: core.node, bytes }))
         };
-        let homes = cores.iter().map(private).collect::<Result<_, MachineError>>()?;
+        let local_pools = cores.iter().map(private).collect::<Result<_, Error>>()?;
         let memory = Memory::new(Arc::clone(&host), cores.clone(), options.clone());
         let mut hardware = Self {
             opened,
             throttle: host.throttle(),
             description: host.describe(&cores),
-            crew: Crew::start(&host, cores.iter().map(|core| core.cpu), &options)?,
-            stage: Stage::new(memory, homes, options.layout),
+            workers: WorkerPool::start(&host, cores.iter().map(|core| core.cpu), &options)?,
+            buffers: WorkerBuffers::new(memory, local_pools, options.layout),
             host,
             options,
             found_plateau: false,
@@ -123,7 +125,7 @@ impl Hardware {
 
     /// The size of the data that the cores run one kernel on, all together.
     pub fn data_bytes(&self) -> Bytes {
-        let pools: std::collections::BTreeSet<_> = self.stage.homes.values().collect();
+        let pools: std::collections::BTreeSet<_> = self.buffers.local_pools.values().collect();
         Bytes(pools.iter().map(|pool| pool.bytes as u64).sum())
     }
 
@@ -133,23 +135,24 @@ impl Hardware {
     }
 
     /// Gives the cores under each last-level cache pools that outgrow it.
-    fn share_pools(&mut self) -> Result<(), MachineError> {
+    fn share_pools(&mut self) -> Result<(), Error> {
         let cache_of = |cpu| self.host.last_level_cache(cpu).map(|at| (at.first_cpu, at.bytes));
         let domains = domain::domains(self.cores(), cache_of);
-        let needs: Vec<_> = domains.iter().map(|one| self.need(one)).collect::<Result<_, _>>()?;
+        let demands: Vec<_> =
+            domains.iter().map(|one| self.demand(one)).collect::<Result<_, _>>()?;
         // Room for working sets, and where there are other nodes for one pair of remote pools.
         let spare_pools = if self.host.memory_nodes().len() > 1 { 3 } else { 1 };
         let room = self.host.memory_room();
-        let sizes = sizing::size_pools(&needs, spare_pools, room.bytes, room.limit)?;
-        self.stage.warnings.extend(sizes.warning);
+        let sizes = sizing::size_pools(&demands, spare_pools, room.bytes, room.limit)?;
+        self.buffers.warnings.extend(sizes.warning);
         for (Domain { cpus, node, .. }, bytes) in domains.into_iter().zip(sizes.pool_bytes) {
-            let place = Place { users: cpus.as_slice().into(), node, bytes };
-            self.stage.homes.extend(cpus.into_iter().map(|cpu| (cpu, place.clone())));
+            let key = PoolKey { users: cpus.as_slice().into(), node, bytes };
+            self.buffers.local_pools.extend(cpus.into_iter().map(|cpu| (cpu, key.clone())));
         }
         Ok(())
     }
 
-    fn need(&mut self, domain: &Domain) -> Result<Need, MachineError> {
+    fn demand(&mut self, domain: &Domain) -> Result<PoolDemand, Error> {
         let levels = self.description.cache_bytes.iter().rev();
         // A last-level cache need not hold what the cores' own caches do, so these add to it.
         let own = levels.skip(usize::from(domain.cache.is_some())).map(|bytes| bytes.0).next();
@@ -158,10 +161,10 @@ impl Hardware {
             None => self.measure_cache(domain.cpus[0])?,
         };
         let cores = domain.cpus.len();
-        Ok(Need { cores, cache_bytes: shared.0 + own.unwrap_or(0) * cores as u64 })
+        Ok(PoolDemand { cores, cache_bytes: shared.0 + own.unwrap_or(0) * cores as u64 })
     }
 
-    fn measure_cache(&mut self, cpu: CpuId) -> Result<Bytes, MachineError> {
+    fn measure_cache(&mut self, cpu: CpuId) -> Result<Bytes, Error> {
         let limit = sizing::spendable(self.host.memory_room().bytes);
         let bytes = plateau::cache_bytes(limit, |bytes| {
             let sets = Workload::Levels(vec![WorkingSet { bytes, share: 1.0 }]);
@@ -169,42 +172,46 @@ impl Hardware {
             let sample = self.run(&Experiment { groups, window: Duration::from_millis(10) })?;
             Ok(sample.groups[0].latency.unwrap_or(Nanos(0.0)))
         });
-        self.stage.memory.drop_scratch();
+        self.buffers.memory.drop_scratch();
         self.found_plateau = true;
         bytes
     }
 
     fn note_pages(&mut self) {
-        if std::mem::take(&mut self.stage.memory.has_grown) && self.options.huge_pages {
+        if std::mem::take(&mut self.buffers.memory.has_grown) && self.options.huge_pages {
             self.huge_page_share = buffer::huge_page_share();
         }
     }
 
-    /// Runs the tasks in one window, and returns their tallies in the same order.
-    fn measure(&self, tasks: &[(CpuId, Task)], time: Duration) -> Result<Vec<Tally>, MachineError> {
-        let mut seated: Vec<_> =
-            tasks.iter().cloned().enumerate().zip(Window::seats(tasks.len(), time)).collect();
+    /// Runs the tasks in one window, and returns their counts in the same order.
+    fn measure(&self, tasks: &[(CpuId, Task)], time: Duration) -> Result<Vec<WorkerCounts>, Error> {
+        let participants = Window::participants(tasks.len(), time);
+        let mut order: Vec<usize> = (0..tasks.len()).collect();
         // The worker on this thread's CPU may take it at once, so it is woken last.
         let here = current_cpu();
-        seated.sort_by_key(|((_, (cpu, _)), _)| Some(*cpu) == here);
-        let start = |((index, (cpu, task)), seat): ((usize, (CpuId, Task)), _)| {
-            (index, self.crew.give(cpu, move |worker| worker.measure(&task, seat)))
-        };
-        let jobs: BTreeMap<_, _> = seated.into_iter().map(start).collect();
-        let tallies = Pending::wait_for_all(jobs.into_values().collect())?;
-        verify_shared_lines(tasks, &tallies)?;
-        Ok(tallies)
+        order.sort_by_key(|&index| Some(tasks[index].0) == here);
+        let mut jobs = BTreeMap::new();
+        for (index, participant) in order.into_iter().zip(participants) {
+            let (cpu, task) = tasks[index].clone();
+            jobs.insert(
+                index,
+                self.workers.submit(cpu, move |worker| worker.measure(&task, participant)),
+            );
+        }
+        let all_counts = Pending::wait_for_all(jobs.into_values().collect())?;
+        verify_shared_lines(tasks, &all_counts)?;
+        Ok(all_counts)
     }
 }
 
-fn verify_shared_lines(tasks: &[(CpuId, Task)], tallies: &[Tally]) -> Result<(), MachineError> {
+fn verify_shared_lines(tasks: &[(CpuId, Task)], all_counts: &[WorkerCounts]) -> Result<(), Error> {
     let mut adds = BTreeMap::new();
-    for ((_, task), tally) in tasks.iter().zip(tallies) {
+    for ((_, task), counts) in tasks.iter().zip(all_counts) {
         if let Task::SharedLine { line, .. } = task {
-            adds.entry(Arc::as_ptr(line)).or_insert((line, 0)).1 += tally.all_units;
+            adds.entry(Arc::as_ptr(line)).or_insert((line, 0)).1 += counts.all_units;
         }
     }
-    adds.into_values().try_for_each(|(line, adds)| line.verify(adds)).map_err(error::from_kernel)
+    Ok(adds.into_values().try_for_each(|(line, adds)| line.verify(adds))?)
 }
 
 impl Machine for Hardware {
@@ -214,6 +221,7 @@ impl Machine for Hardware {
         let instruments = [
             ("isa", self.options.isa.name().into()),
             ("huge_pages", format!("{:.0}% granted", self.huge_page_share * 100.0)),
+            // `check` sets this beside stored baselines, so other words would pass for a change.
             ("buffers", format!("{} a kernel", self.data_bytes())),
             ("cache_size", if self.found_plateau { "latency plateau" } else { "sysfs" }.into()),
             ("bandwidth", "timing".into()),
@@ -222,7 +230,7 @@ impl Machine for Hardware {
             ("stalls", stalls.into()),
         ];
         let mut warnings = self.host.warnings(self.cores());
-        warnings.extend(self.stage.warnings.iter().cloned());
+        warnings.extend(self.buffers.warnings.iter().map(ToString::to_string));
         Conditions {
             origin: self.host.origin(),
             machine: Some(self.description.clone()),
@@ -238,23 +246,24 @@ impl Machine for Hardware {
         check::check(&experiment.groups, self.cores())?;
         let mut tasks = Vec::new();
         for group in &experiment.groups {
-            tasks.extend(group.cpus.iter().copied().zip(self.stage.tasks(&self.crew, group)?));
+            tasks.extend(group.cpus.iter().copied().zip(self.buffers.tasks(&self.workers, group)?));
         }
         self.note_pages();
 
         let throttled_before = self.throttle.count();
-        let tallies = self.measure(&tasks, experiment.window);
-        let tallies = tallies.inspect_err(|_| self.stage.drop_lines())?;
+        let all_counts = self.measure(&tasks, experiment.window);
+        let all_counts = all_counts.inspect_err(|_| self.buffers.drop_lines())?;
         let throttled =
             (self.throttle.count() > throttled_before).then_some(Disturbance::Throttled);
-        self.has_stall_counter |= tallies.iter().any(|tally| tally.stall_share.is_some());
+        self.has_stall_counter |= all_counts.iter().any(|counts| counts.stall_share.is_some());
 
-        let mut rest = tallies.as_slice();
+        let mut rest = all_counts.as_slice();
         let groups =
             experiment.groups.iter().filter_map(|group| rest.split_off(..group.cpus.len()));
         Ok(Sample {
             groups: groups.map(sample::group_sample).collect(),
-            disturbance: throttled.or(tallies.iter().filter_map(|tally| tally.disturbance).min()),
+            disturbance: throttled
+                .or(all_counts.iter().filter_map(|counts| counts.disturbance).min()),
         })
     }
 

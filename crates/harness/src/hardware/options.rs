@@ -4,8 +4,7 @@ use contend_formats::units::Bytes;
 pub use contend_kernels::{Isa, Layout, Walk};
 use contend_kernels::{Stores, Stream, StreamKernel};
 
-use super::error::from_kernel;
-use crate::experiment::MachineError;
+use super::error::Error;
 
 /// How the kernels run.
 #[derive(Debug, Clone, PartialEq)]
@@ -37,25 +36,23 @@ impl Default for Options {
 }
 
 impl Options {
-    pub(super) fn check(&self) -> Result<(), MachineError> {
-        Stream::new(StreamKernel::Load, Stores::Cached, self.isa).map_err(from_kernel)?;
-        self.layout.check().map_err(from_kernel)
+    pub(super) fn check(&self) -> Result<(), Error> {
+        Stream::new(StreamKernel::Load, Stores::Cached, self.isa)?;
+        Ok(self.layout.check()?)
     }
 
     /// Each core's part of `size`. Without one, the least.
-    pub(super) fn bytes_a_core(&self, cores: usize) -> Result<usize, MachineError> {
-        let least = Bytes((self.least_bytes() * cores) as u64);
-        let size = self.size.unwrap_or(least);
-        if size < least {
-            let message =
-                format!("{size} is too little data for these cores; use at least {least}");
-            return Err(MachineError(message));
+    pub(super) fn bytes_per_core(&self, cores: usize) -> Result<usize, Error> {
+        let min = Bytes((self.min_bytes() * cores) as u64);
+        let size = self.size.unwrap_or(min);
+        if size < min {
+            return Err(Error::TooLittleData { size, min });
         }
         Ok(usize::try_from(size.0).unwrap_or(usize::MAX) / cores.max(1))
     }
 
     /// The least data that every kernel can run on.
-    pub(super) fn least_bytes(&self) -> usize {
-        self.layout.least_bytes().max(contend_kernels::Paced::BURST_BYTES)
+    pub(super) fn min_bytes(&self) -> usize {
+        self.layout.min_bytes().max(contend_kernels::Paced::BURST_BYTES)
     }
 }

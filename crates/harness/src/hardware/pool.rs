@@ -11,8 +11,7 @@ use std::sync::{Mutex, MutexGuard, TryLockError};
 use contend_kernels::{Course, Layout, Leg};
 
 use super::buffer::{Buffer, Pages};
-use super::error::from_kernel;
-use crate::experiment::MachineError;
+use super::error::Error;
 
 /// Blocks for the streaming kernels.
 pub(super) struct StreamPool {
@@ -27,7 +26,7 @@ impl StreamPool {
     }
 
     /// Maps and touches one block, on the calling thread.
-    pub(super) fn block(bytes: usize, pages: Pages) -> Result<Buffer, MachineError> {
+    pub(super) fn block(bytes: usize, pages: Pages) -> Result<Buffer, Error> {
         let mut block = Buffer::new(bytes, pages)?;
         contend_kernels::fill(&mut block);
         Ok(block)
@@ -68,10 +67,10 @@ impl ChasePool {
         pages: Pages,
         mut layout: Layout,
         number: usize,
-    ) -> Result<(Course, Buffer), MachineError> {
+    ) -> Result<(Course, Buffer), Error> {
         layout.seed = layout.seed.rotate_left(32) ^ number as u64;
         let mut block = Buffer::new(bytes, pages)?;
-        Ok((Course::link(&mut block, &layout).map_err(from_kernel)?, block))
+        Ok((Course::link(&mut block, &layout)?, block))
     }
 
     /// Legs that nobody else gets in this lap: one pass of every block, then the next pass.

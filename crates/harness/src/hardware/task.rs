@@ -36,7 +36,7 @@ pub(super) enum SweepKernel {
 
 /// What a worker's kernels depend on.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Tools {
+pub(super) struct KernelConfig {
     pub(super) isa: Isa,
     pub(super) walk: Option<Walk>,
     pub(super) layout: Layout,
@@ -45,7 +45,7 @@ pub(super) struct Tools {
 }
 
 /// A kernel under way.
-pub(super) trait Running {
+pub(super) trait RunningKernel {
     /// Does this many units of work.
     fn advance(&mut self, units: usize) -> Result<(), Error>;
 
@@ -54,7 +54,7 @@ pub(super) trait Running {
         Ok(())
     }
 
-    /// Times a few batches of loads, in picoseconds a load. Returns the units that this did.
+    /// Times a few batches of loads, in picoseconds per load. Returns the units that this did.
     fn time_batches(&mut self, _times: &mut Histogram<u32>) -> Result<usize, Error> {
         Ok(0)
     }
@@ -72,63 +72,68 @@ impl Task {
     /// Sets the kernel up, warms what must be warm, and hands it to `drive`.
     pub(super) fn start<T>(
         &self,
-        tools: &Tools,
-        drive: impl FnOnce(&mut dyn Running, Unit) -> Result<T, Error>,
+        config: &KernelConfig,
+        drive: impl FnOnce(&mut dyn RunningKernel, Unit) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let line_bytes = tools.layout.line_bytes;
+        let line_bytes = config.layout.line_bytes;
         let loads = |loads: usize, serial_steps| Unit {
             traffic: Traffic { reported: loads * WORD_BYTES, read: loads * line_bytes, written: 0 },
             serial_steps: Some(serial_steps),
         };
         match self {
             Self::Sweep { kernel, pool, cache_resident } => {
-                let in_memory = kernel.build(tools, true)?;
+                let in_memory = kernel.build(config, true)?;
                 let unit = Unit { traffic: in_memory.traffic(), serial_steps: None };
                 // Streaming stores go to memory however small the data are.
-                let kernel = if *cache_resident { kernel.build(tools, false)? } else { in_memory };
-                drive(&mut Sweeping { kernel, pool, block: None, next: 0 }, unit)
+                let kernel = if *cache_resident { kernel.build(config, false)? } else { in_memory };
+                drive(&mut RunningSweep { kernel, pool, block: None, next: 0 }, unit)
             }
             &Self::Chase { chains, work, ref pool } => {
                 let chase = Chase::new(pool.legs(), chains, work)?;
                 let is_bare = (chains, work) == (1, 0);
-                drive(&mut Chasing { chase, is_bare }, loads(chains as usize, 1))
+                drive(&mut RunningChase { chase, is_bare }, loads(chains as usize, 1))
             }
             Self::Levels { sets, scratch } => {
                 let mut scratch = scratch.lock().unwrap_or_else(PoisonError::into_inner);
-                let courses = link_sets(sets, &mut scratch, &tools.layout)?;
+                let courses = link_sets(sets, &mut scratch, &config.layout)?;
                 let legs = courses.iter().map(|(course, words)| course.whole(words));
                 let shares = sets.iter().map(|set| set.share);
                 let mut levels = Levels::new(&legs.zip(shares).collect::<Vec<_>>())?;
                 levels.warm()?;
                 drive(&mut levels, loads(Levels::ROUND_LOADS, Levels::ROUND_LOADS))
             }
-            Self::SharedLine { think, line } => {
-                drive(&mut Adding { line, think_steps: tools.steps(*think) }, loads(1, 1))
-            }
+            Self::SharedLine { think, line } => drive(
+                &mut RunningSharedLine { line, think_steps: config.steps(*think) },
+                loads(1, 1),
+            ),
         }
     }
 }
 
-impl Tools {
+impl KernelConfig {
     fn steps(&self, time: Nanos) -> u32 {
         (time.0 / self.step.0).round() as u32
     }
 }
 
 impl SweepKernel {
-    pub(super) fn build(self, tools: &Tools, may_stream: bool) -> Result<Box<dyn Sweep>, Error> {
+    pub(super) fn build(
+        self,
+        config: &KernelConfig,
+        may_stream: bool,
+    ) -> Result<Box<dyn Sweep>, Error> {
         let allowed = |stores| if may_stream { stores } else { Stores::Cached };
         Ok(match self {
             Self::Stream { kernel, stores } => {
-                let walk = tools.walk.unwrap_or(Walk::usual(kernel));
-                Box::new(Stream::new(kernel, allowed(stores), tools.isa)?.walking(walk))
+                let walk = config.walk.unwrap_or(Walk::usual(kernel));
+                Box::new(Stream::new(kernel, allowed(stores), config.isa)?.walking(walk))
             }
             Self::Paced { write_share, think } => {
                 // The pause is the same for cache-resident data, so it follows the real traffic.
-                let burst = Paced::new(write_share, Stores::Streaming, tools.isa)?.traffic();
-                let lines = (burst.read + burst.written) / tools.layout.line_bytes;
-                let paced = Paced::new(write_share, allowed(Stores::Streaming), tools.isa)?;
-                Box::new(paced.pausing(tools.steps(Nanos(think.0 * lines as f64))))
+                let burst = Paced::new(write_share, Stores::Streaming, config.isa)?.traffic();
+                let lines = (burst.read + burst.written) / config.layout.line_bytes;
+                let paced = Paced::new(write_share, allowed(Stores::Streaming), config.isa)?;
+                Box::new(paced.pausing(config.steps(Nanos(think.0 * lines as f64))))
             }
         })
     }
@@ -136,7 +141,7 @@ impl SweepKernel {
 
 /// The memory that a working set takes: its size, to the nearest that a course can have.
 pub(super) fn set_bytes(set: &WorkingSet, layout: &Layout) -> usize {
-    let least = layout.least_bytes();
+    let least = layout.min_bytes();
     ((set.bytes.0 as f64 / least as f64).round().max(1.0) * least as f64) as usize
 }
 
@@ -153,14 +158,14 @@ fn link_sets<'a>(
     sets.iter().map(link).collect()
 }
 
-struct Sweeping<'a> {
+struct RunningSweep<'a> {
     kernel: Box<dyn Sweep>,
     pool: &'a StreamPool,
     block: Option<MutexGuard<'a, Buffer>>,
     next: usize,
 }
 
-impl Running for Sweeping<'_> {
+impl RunningKernel for RunningSweep<'_> {
     fn advance(&mut self, mut units: usize) -> Result<(), Error> {
         while units > 0 {
             if self.next == 0 && !self.pool.has_one_block() {
@@ -181,13 +186,13 @@ impl Running for Sweeping<'_> {
     }
 }
 
-struct Chasing<'a> {
+struct RunningChase<'a> {
     chase: Chase<'a>,
     /// One chain and no work, so that a round is a load's latency.
     is_bare: bool,
 }
 
-impl Running for Chasing<'_> {
+impl RunningKernel for RunningChase<'_> {
     fn advance(&mut self, units: usize) -> Result<(), Error> {
         self.chase.run(units)
     }
@@ -211,19 +216,19 @@ impl Running for Chasing<'_> {
     }
 }
 
-impl Running for Levels<'_> {
+impl RunningKernel for Levels<'_> {
     fn advance(&mut self, units: usize) -> Result<(), Error> {
         self.run(units)
     }
 }
 
 /// The line is checked once all its cores have stopped.
-struct Adding<'a> {
+struct RunningSharedLine<'a> {
     line: &'a SharedLine,
     think_steps: u32,
 }
 
-impl Running for Adding<'_> {
+impl RunningKernel for RunningSharedLine<'_> {
     fn advance(&mut self, units: usize) -> Result<(), Error> {
         self.line.add(units, self.think_steps);
         Ok(())

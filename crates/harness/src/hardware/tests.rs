@@ -5,6 +5,7 @@ use contend_formats::units::NodeId;
 
 use super::*;
 use crate::experiment::{GroupSample, Stores, StreamKernel};
+use crate::prerequisite;
 
 /// At most two CPUs, so that the tests cost the same on a large machine.
 fn open(options: Options) -> Hardware {
@@ -71,12 +72,15 @@ fn every_workload_runs_and_counts_its_bytes_both_ways() {
 fn unlike_groups_come_back_in_the_order_asked() {
     let mut hardware = small();
     let mut cpus = cpus(&hardware);
+    if !prerequisite::met("two cores", cpus.len() > 1) {
+        return;
+    }
     for _ in 0..2 {
         let group = |(workload, &cpu)| Group::local(workload, vec![cpu]);
         let groups = [BARE_CHASE, LOAD].into_iter().zip(&cpus).map(group).collect();
         let samples = run(&mut hardware, groups).unwrap();
         let has_latency: Vec<_> = samples.iter().map(|sample| sample.latency.is_some()).collect();
-        assert_eq!(has_latency, [true, false][..cpus.len()]);
+        assert_eq!(has_latency, [true, false]);
         cpus.reverse();
     }
 }
@@ -87,7 +91,7 @@ fn only_workers_are_pinned_and_each_is_on_its_own_cpu() {
     let before = allowed();
     let hardware = small();
     for cpu in cpus(&hardware) {
-        let found = hardware.crew.give(cpu, |_| Ok(current_cpu())).wait().unwrap();
+        let found = hardware.workers.submit(cpu, |_| Ok(current_cpu())).wait().unwrap();
         assert_eq!(found, Some(cpu));
     }
     assert_eq!(allowed(), before);
@@ -96,9 +100,12 @@ fn only_workers_are_pinned_and_each_is_on_its_own_cpu() {
 #[test]
 fn a_worker_that_has_been_moved_marks_its_sample() {
     let mut hardware = small();
-    // With one CPU there is nowhere to move it to.
-    let [home, elsewhere] = cpus(&hardware)[..] else { return };
-    hardware.crew.give(home, move |_| crate::system::pin(elsewhere)).wait().unwrap();
+    let cpus = cpus(&hardware);
+    if !prerequisite::met("two cores", cpus.len() > 1) {
+        return;
+    }
+    let (home, elsewhere) = (cpus[0], cpus[1]);
+    hardware.workers.submit(home, move |_| Ok(crate::system::pin(elsewhere)?)).wait().unwrap();
     let groups = vec![Group::local(LOAD, vec![home])];
     let sample = hardware.run(&Experiment { groups, window: Duration::from_millis(1) }).unwrap();
     let marks = [Disturbance::Unpinned(home), Disturbance::Throttled].map(Some);
@@ -137,8 +144,8 @@ fn more_data_than_memory_is_refused_before_any_is_touched() {
 #[test]
 fn by_default_a_core_alone_has_four_times_the_last_level_cache() {
     let hardware = open(Options::default());
-    let is_capped = !hardware.stage.warnings.is_empty();
-    for (&cpu, home) in &hardware.stage.homes {
+    let is_capped = !hardware.buffers.warnings.is_empty();
+    for (&cpu, home) in &hardware.buffers.local_pools {
         let cache = hardware.host.last_level_cache(cpu).map_or(4 << 20, |cache| cache.bytes.0);
         assert!(home.bytes as u64 >= 4 * cache || is_capped, "{home:?}");
     }

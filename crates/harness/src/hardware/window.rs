@@ -19,8 +19,8 @@ pub(super) struct Window {
 }
 
 impl Window {
-    /// A seat for each worker in a new window.
-    pub(super) fn seats(workers: usize, length: Duration) -> Vec<Seat> {
+    /// Makes a window, and gives each worker its part in it.
+    pub(super) fn participants(workers: usize, length: Duration) -> Vec<Participant> {
         let window = Arc::new(Self {
             epoch: Instant::now(),
             length_ns: length.as_nanos().try_into().unwrap_or(NEVER),
@@ -28,8 +28,9 @@ impl Window {
             not_done: AtomicUsize::new(workers),
             closes_at: AtomicU64::new(NEVER),
         });
-        let seat = |_| Seat { window: Arc::clone(&window), ready: false, done: false };
-        (0..workers).map(seat).collect()
+        let participant =
+            |_| Participant { window: Arc::clone(&window), ready: false, done: false };
+        (0..workers).map(participant).collect()
     }
 
     /// Whether every worker has been running and ready.
@@ -52,25 +53,25 @@ impl Window {
 }
 
 /// One worker's part in a window. If it is dropped early, the others are not left waiting.
-pub(super) struct Seat {
+pub(super) struct Participant {
     window: Arc<Window>,
     ready: bool,
     done: bool,
 }
 
-impl Seat {
+impl Participant {
     pub(super) fn window(&self) -> &Window {
         &self.window
     }
 
-    /// Says that this worker is ready, and repeats `stride` until all are.
+    /// Says that this worker is ready, and repeats `run_chunk` until all are.
     ///
     /// Returns a watch that was started just before the window opened. One started after it
     /// would miss a worker that lost its CPU while it waited, and left the others to run alone.
     pub(super) fn wait_for_opening<W, E>(
         &mut self,
         start_watch: impl Fn() -> W,
-        mut stride: impl FnMut() -> Result<(), E>,
+        mut run_chunk: impl FnMut() -> Result<(), E>,
     ) -> Result<W, E> {
         let mut watch = start_watch();
         self.ready();
@@ -80,7 +81,7 @@ impl Seat {
                 return Ok(watch);
             }
             watch = later;
-            stride()?;
+            run_chunk()?;
         }
     }
 
@@ -101,7 +102,7 @@ impl Seat {
     }
 }
 
-impl Drop for Seat {
+impl Drop for Participant {
     fn drop(&mut self) {
         if !self.done {
             self.window.closes_at.store(0, SeqCst);
@@ -118,42 +119,42 @@ mod tests {
     #[test]
     fn it_opens_when_the_last_is_ready_and_is_over_when_the_last_is_done() {
         let hour = Duration::from_secs(3600);
-        let mut seats = Window::seats(2, hour);
-        let window = Arc::clone(&seats[0].window);
-        seats[0].ready();
-        seats[0].ready();
+        let mut participants = Window::participants(2, hour);
+        let window = Arc::clone(&participants[0].window);
+        participants[0].ready();
+        participants[0].ready();
         assert!(!window.has_opened() && !window.has_closed_by(Instant::now() + 2 * hour));
-        seats[1].ready();
+        participants[1].ready();
         assert!(window.has_opened() && !window.has_closed_by(Instant::now()));
         assert!(window.has_closed_by(Instant::now() + hour));
-        seats[1].done();
+        participants[1].done();
         assert!(!window.is_over());
-        seats[0].done();
+        participants[0].done();
         assert!(window.is_over());
     }
 
     #[test]
-    fn the_watch_covers_the_stride_in_which_the_window_opened() {
-        let mut seats = Window::seats(2, Duration::MAX);
-        let (mut other, strides) = (seats.pop().unwrap(), std::cell::Cell::new(0));
-        let stride = || {
-            strides.set(strides.get() + 1);
-            if strides.get() == 3 {
+    fn the_watch_covers_the_chunk_in_which_the_window_opened() {
+        let mut participants = Window::participants(2, Duration::MAX);
+        let (mut other, chunks) = (participants.pop().unwrap(), std::cell::Cell::new(0));
+        let run_chunk = || {
+            chunks.set(chunks.get() + 1);
+            if chunks.get() == 3 {
                 other.ready();
             }
             Ok::<_, ()>(())
         };
-        assert_eq!(seats[0].wait_for_opening(|| strides.get(), stride), Ok(2));
+        assert_eq!(participants[0].wait_for_opening(|| chunks.get(), run_chunk), Ok(2));
     }
 
     #[test]
     fn a_worker_that_fails_releases_the_others() {
-        let mut seats = Window::seats(2, Duration::MAX);
-        let window = Arc::clone(&seats[0].window);
-        seats.pop();
-        seats[0].ready();
+        let mut participants = Window::participants(2, Duration::MAX);
+        let window = Arc::clone(&participants[0].window);
+        participants.pop();
+        participants[0].ready();
         assert!(window.has_opened() && window.has_closed_by(Instant::now()));
-        seats[0].done();
+        participants[0].done();
         assert!(window.is_over());
     }
 }

@@ -3,21 +3,20 @@
 use std::time::{Duration, Instant};
 
 use contend_formats::units::{CpuId, Nanos};
-use contend_kernels::Error;
+use contend_kernels::Error as KernelError;
 use hdrhistogram::Histogram;
 
-use super::error::from_kernel;
+use super::error::Error;
 use super::options::Options;
-use super::sample::Tally;
-use super::task::{Running, Task, Tools, Unit};
-use super::window::Seat;
-use crate::experiment::MachineError;
+use super::sample::WorkerCounts;
+use super::task::{KernelConfig, RunningKernel, Task, Unit};
+use super::window::Participant;
 use crate::system::counters::ThreadCounters;
 use crate::system::{Host, ThreadWatch, pin};
 
 /// A worker reads the clock about this often. A read costs some 25 ns and empties the pipeline,
 /// which is 0.2% of this.
-const STRIDE: Duration = Duration::from_micros(50);
+const CHUNK_TIME: Duration = Duration::from_micros(50);
 
 /// How long a kernel runs before it counts: enough to wake the core's wide vector units, fill the
 /// prefetchers and bring cache-resident data in.
@@ -26,75 +25,94 @@ const WARM_UP: Duration = Duration::from_micros(400);
 /// The state of one pinned thread.
 pub(super) struct Worker {
     cpu: CpuId,
-    tools: Tools,
+    config: KernelConfig,
     counters: Option<ThreadCounters>,
 }
 
 impl Worker {
     /// Pins the calling thread.
-    pub(super) fn pinned(host: &Host, cpu: CpuId, options: &Options) -> Result<Self, MachineError> {
+    pub(super) fn pinned(host: &Host, cpu: CpuId, options: &Options) -> Result<Self, Error> {
         pin(cpu)?;
         let Options { isa, walk, layout, .. } = *options;
-        let tools = Tools { isa, walk, layout, step: time_of_a_step() };
-        Ok(Self { cpu, tools, counters: ThreadCounters::open(host, cpu) })
+        let config = KernelConfig { isa, walk, layout, step: time_per_step() };
+        Ok(Self { cpu, config, counters: ThreadCounters::open(host, cpu) })
     }
 
-    /// Runs `task` from before the seat's window opens until after it closes.
-    pub(super) fn measure(&mut self, task: &Task, seat: Seat) -> Result<Tally, MachineError> {
-        let tools = self.tools;
-        task.start(&tools, |kernel, unit| self.count(Strides::new(kernel), unit, seat))
-            .map_err(from_kernel)
+    /// Runs `task` from before the common window opens until after it closes.
+    pub(super) fn measure(
+        &mut self,
+        task: &Task,
+        participant: Participant,
+    ) -> Result<WorkerCounts, Error> {
+        let config = self.config;
+        Ok(task.start(&config, |kernel, unit| {
+            self.count(ChunkedKernel::new(kernel), unit, participant)
+        })?)
     }
 
-    fn count(&mut self, mut run: Strides, unit: Unit, mut seat: Seat) -> Result<Tally, Error> {
-        // From 0.1 ns to 100 µs a load, to three digits.
+    fn count(
+        &mut self,
+        mut run: ChunkedKernel,
+        unit: Unit,
+        mut participant: Participant,
+    ) -> Result<WorkerCounts, KernelError> {
+        // From 0.1 ns to 100 µs per load, to three digits.
         let mut batches = Histogram::new_with_bounds(100, 100_000_000, 3).ok();
         let began = run.now;
         while run.now - began < WARM_UP {
-            run.stride()?;
+            run.run_chunk()?;
         }
-        let watch = seat.wait_for_opening(|| ThreadWatch::start(self.cpu), || run.stride())?;
+        let watch =
+            participant.wait_for_opening(|| ThreadWatch::start(self.cpu), || run.run_chunk())?;
 
         self.counters.iter_mut().for_each(ThreadCounters::restart);
         run.now = Instant::now();
         let (opened, units_before) = (run.now, run.all_units);
-        while run.all_units == units_before || !seat.window().has_closed_by(run.now) {
+        while run.all_units == units_before || !participant.window().has_closed_by(run.now) {
             if let Some(batches) = &mut batches {
                 run.all_units += run.kernel.time_batches(batches)?;
             }
-            run.stride()?;
+            run.run_chunk()?;
         }
         let (time, units) = (run.now - opened, run.all_units - units_before);
         let stall_share = self.counters.as_mut().and_then(|counters| counters.read().stall_share());
         let disturbance = watch.finish();
 
-        seat.done();
-        while !seat.window().is_over() {
-            run.stride()?;
+        participant.done();
+        while !participant.window().is_over() {
+            run.run_chunk()?;
         }
         run.kernel.verify()?;
-        Ok(Tally { unit, units, time, all_units: run.all_units, batches, stall_share, disturbance })
+        Ok(WorkerCounts {
+            unit,
+            units,
+            time,
+            all_units: run.all_units,
+            batches,
+            stall_share,
+            disturbance,
+        })
     }
 }
 
-/// Runs a kernel in pieces that grow until each lasts a [`STRIDE`].
-struct Strides<'a> {
-    kernel: &'a mut dyn Running,
+/// Runs a kernel in chunks that grow until each lasts [`CHUNK_TIME`].
+struct ChunkedKernel<'a> {
+    kernel: &'a mut dyn RunningKernel,
     units: usize,
     all_units: usize,
     now: Instant,
 }
 
-impl<'a> Strides<'a> {
-    fn new(kernel: &'a mut dyn Running) -> Self {
+impl<'a> ChunkedKernel<'a> {
+    fn new(kernel: &'a mut dyn RunningKernel) -> Self {
         Self { kernel, units: 1, all_units: 0, now: Instant::now() }
     }
 
-    fn stride(&mut self) -> Result<(), Error> {
+    fn run_chunk(&mut self) -> Result<(), KernelError> {
         self.kernel.advance(self.units)?;
         self.all_units += self.units;
         let before = std::mem::replace(&mut self.now, Instant::now());
-        if self.now - before < STRIDE {
+        if self.now - before < CHUNK_TIME {
             self.units *= 2;
         }
         Ok(())
@@ -103,12 +121,12 @@ impl<'a> Strides<'a> {
 
 /// The time of one step of work on this core. It is found once, so that a think time is the same
 /// number of steps in every sample.
-fn time_of_a_step() -> Nanos {
+fn time_per_step() -> Nanos {
     const STEPS: u32 = 100_000;
     // Long enough for a frequency governor to notice a busy core.
-    const PATIENCE: Duration = Duration::from_millis(30);
+    const TIMING_PERIOD: Duration = Duration::from_millis(30);
     let (began, mut best) = (Instant::now(), Duration::MAX);
-    while best == Duration::MAX || began.elapsed() < PATIENCE {
+    while best == Duration::MAX || began.elapsed() < TIMING_PERIOD {
         let start = Instant::now();
         contend_kernels::idle(STEPS);
         best = best.min(start.elapsed());

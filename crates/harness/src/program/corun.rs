@@ -1,15 +1,16 @@
 //! Runs a mix of programs and kernels, in turns with each of them alone.
 
+use contend_experiment::stats::mean;
 use contend_formats::machine::{Core, Site};
 use contend_formats::measurements::{Measurements, Row};
 use contend_formats::prediction::Placed;
 use contend_formats::units::{CpuId, Gbs};
 
+use super::error::Error;
 use super::monitor::Monitor;
 use super::process::Program;
-pub use super::rounds::Slowdown;
-use super::rounds::{Rounds, mean};
-use super::together::{Outcome, Seat, Trial};
+use super::rounds::{Rounds, Slowdown};
+use super::trial::{Outcome, PinnedProgram, Trial};
 use crate::experiment::{Group, Machine, MachineError, Workload};
 use crate::system::Host;
 
@@ -87,6 +88,7 @@ pub fn corun(
                 let alone = rates(&lineups[share], &round[share])[0];
                 std::iter::repeat_n(alone / together[share], shares[share].copies.len())
             }))
+            .unwrap_or(f64::NAN)
         })
     };
     let mut measurements = Measurements { conditions: machine.conditions(), rows: Vec::new() };
@@ -106,7 +108,7 @@ pub fn corun(
 }
 
 /// Deals out the cores of each site in order.
-fn deal(mix: &[Tenant], cores: Vec<Core>) -> Result<Vec<Share<'_>>, MachineError> {
+fn deal(mix: &[Tenant], cores: Vec<Core>) -> Result<Vec<Share<'_>>, Error> {
     let placed = mix.iter().enumerate().flat_map(|(index, tenant)| {
         tenant.placement.iter().filter(|p| p.copies > 0).map(move |&placed| (index, tenant, placed))
     });
@@ -120,13 +122,8 @@ fn deal(mix: &[Tenant], cores: Vec<Core>) -> Result<Vec<Share<'_>>, MachineError
         if cpus.len() < wanted {
             let there = placed.filter(|(.., placed)| local(placed.site) == local(site));
             let needed: usize = there.map(|(_, t, p)| p.copies as usize * t.job.cores()).sum();
-            return Err(MachineError(format!(
-                "the mix needs {needed} cores at node={},class={}, and only {} can be used there; \
-                 run fewer copies, or use `contend predict`",
-                site.node,
-                site.class,
-                cores.iter().filter(|core| is_there(core)).count()
-            )));
+            let usable = cores.iter().filter(|core| is_there(core)).count();
+            return Err(Error::TooFewCores { site, needed, usable });
         }
         let copies = cpus.chunks(tenant.job.cores()).map(<[_]>::to_vec).collect();
         shares.push(Share { index, tenant, site, copies });
@@ -159,22 +156,25 @@ fn trial<'a>(lineup: &[Share<'a>]) -> Trial<'a> {
                 trial.groups.push(Group { memory_node, ..group });
             }
             Job::Program { program, .. } => {
-                let seat = |cpus: &Vec<CpuId>| Seat { program, cpus: cpus.clone(), memory_node };
-                trial.seats.extend(share.copies.iter().map(seat));
+                let pinned =
+                    |cpus: &Vec<CpuId>| PinnedProgram { program, cpus: cpus.clone(), memory_node };
+                trial.programs.extend(share.copies.iter().map(pinned));
             }
         }
     }
     trial
 }
 
-/// For each share, one copy's rate: GB/s for a kernel, and runs a second for a program.
+/// For each share, one copy's rate: GB/s for a kernel, and runs per second for a program.
 fn rates(lineup: &[Share], outcome: &Outcome) -> Vec<f64> {
     let (mut groups, mut seconds) = (outcome.groups.iter(), outcome.seconds.iter().copied());
     let rate = |share: &Share| match share.tenant.job {
         Job::Kernel(_) => {
             groups.next().map_or(f64::NAN, |group| group.bandwidth.0 / share.copies.len() as f64)
         }
-        Job::Program { .. } => 1.0 / mean(seconds.by_ref().take(share.copies.len())),
+        Job::Program { .. } => {
+            1.0 / mean(seconds.by_ref().take(share.copies.len())).unwrap_or(f64::NAN)
+        }
     };
     lineup.iter().map(rate).collect()
 }
@@ -214,7 +214,7 @@ fn rows(lineup: &[Share], outcome: &Outcome) -> Option<Vec<Row>> {
 mod tests {
     use super::*;
     use crate::experiment::{Stores, StreamKernel};
-    use crate::program::stand_in::{StandIn, chase, quietly};
+    use crate::program::fake::{FakeMachine, chase, quietly};
 
     fn tenant(name: &str, job: Job, copies: u32) -> Tenant {
         Tenant { name: name.into(), job, placement: vec![Placed { site: Site::default(), copies }] }
@@ -233,7 +233,7 @@ mod tests {
     #[test]
     fn each_task_is_set_against_its_own_solo_run_in_shuffled_rounds() {
         let (mix, mut machine) =
-            ([tenant("chase", Job::Kernel(chase().workload), 1), loads(3)], StandIn::default());
+            ([tenant("chase", Job::Kernel(chase().workload), 1), loads(3)], FakeMachine::default());
         let found = corun(&mut machine, &mix, 4, quietly()).unwrap();
         assert!((found.slowdowns[0].value - 1.24).abs() < 1e-12, "{found:?}");
         assert_eq!(found.slowdowns[1].value, 1.0);
@@ -246,7 +246,8 @@ mod tests {
 
     #[test]
     fn a_programs_rows_hold_its_traffic_over_its_time() {
-        let found = corun(&mut StandIn::default(), &[sleeper(Some(1.0)), loads(2)], 1, quietly());
+        let found =
+            corun(&mut FakeMachine::default(), &[sleeper(Some(1.0)), loads(2)], 1, quietly());
         let rows = found.unwrap().measurements.rows;
         let lineup: Vec<_> = rows.iter().map(|row| (row.task.as_str(), row.cores)).collect();
         assert_eq!(lineup, [("job", 1), ("load", 1), ("job", 1), ("load", 2)]);
@@ -256,13 +257,13 @@ mod tests {
 
     #[test]
     fn runs_with_a_program_of_unknown_traffic_give_no_rows() {
-        let found = corun(&mut StandIn::default(), &[sleeper(None), loads(2)], 1, quietly());
+        let found = corun(&mut FakeMachine::default(), &[sleeper(None), loads(2)], 1, quietly());
         assert!(matches!(&found.unwrap().measurements.rows[..], [solo] if solo.cores == 1));
     }
 
     #[test]
     fn a_mix_that_does_not_fit_is_refused_before_anything_runs() {
-        let mut machine = StandIn::default();
+        let mut machine = FakeMachine::default();
         let error = corun(&mut machine, &[loads(3), loads(2)], 1, quietly()).unwrap_err().0;
         assert!(error.contains("needs 5 cores") && error.contains("only 4"), "{error}");
         assert!(machine.experiments.is_empty());

@@ -5,26 +5,28 @@
 
 use std::time::Duration;
 
+use contend_experiment::stats::median;
 use contend_formats::task::Source;
 use contend_formats::units::{Bytes, CpuId};
 
-use super::evidence::Traffic;
-use super::rounds::median;
-use crate::experiment::{Experiment, Group, Machine, MachineError, Stores, StreamKernel, Workload};
+use super::error::CounterFault;
+use super::error::Error;
+use super::traffic::Traffic;
+use crate::experiment::{Experiment, Group, Machine, Stores, StreamKernel, Workload};
 
 const WINDOW: Duration = Duration::from_millis(60);
 /// Every load of a chase is a miss that nothing hides. An event that is off by more than this
 /// factor there counts something else.
 const CHASE_TOLERANCE: f64 = 4.0;
-/// The doubt that remains when the kernels agree.
-const LEAST_ERROR: f64 = 0.1;
+/// The uncertainty that remains when the kernels agree.
+const MIN_ERROR: f64 = 0.1;
 
 /// The bytes of bus traffic that one counted miss stood for, in each kernel.
 #[derive(Debug)]
 pub(super) struct MissScale {
-    bytes_a_miss: Vec<f64>,
+    bytes_per_miss: Vec<f64>,
     /// The most that one core drew.
-    most_gbs: f64,
+    max_gbs: f64,
 }
 
 impl MissScale {
@@ -34,11 +36,11 @@ impl MissScale {
         cpu: CpuId,
         line: Bytes,
         mut take_misses: impl FnMut() -> Option<f64>,
-    ) -> Result<Self, MachineError> {
+    ) -> Result<Self, Error> {
         let streams =
             [StreamKernel::Load, StreamKernel::Triad, StreamKernel::Copy, StreamKernel::Update]
                 .map(|kernel| Workload::Stream { kernel, stores: Stores::Cached });
-        let mut scale = Self { bytes_a_miss: Vec::new(), most_gbs: 0.0 };
+        let mut scale = Self { bytes_per_miss: Vec::new(), max_gbs: 0.0 };
         for workload in [Workload::Chase { chains: 1, work: 0 }].into_iter().chain(streams) {
             let experiment =
                 Experiment { groups: vec![Group::local(workload, vec![cpu])], window: WINDOW };
@@ -46,36 +48,31 @@ impl MissScale {
             machine.run(&Experiment { window: Duration::from_millis(1), ..experiment.clone() })?;
             take_misses();
             let gbs: f64 = machine.run(&experiment)?.groups.iter().map(|g| g.bandwidth.0).sum();
-            let misses = take_misses().filter(|&misses| misses > 0.0).ok_or_else(|| {
-                MachineError(
-                    "the counter of last-level misses reads 0 on a kernel that misses".into(),
-                )
-            })?;
-            scale.bytes_a_miss.push(gbs * WINDOW.as_nanos() as f64 / misses);
-            scale.most_gbs = scale.most_gbs.max(gbs);
+            let misses = take_misses().filter(|&misses| misses > 0.0);
+            let misses = misses.ok_or(CounterFault::ReadsZero)?;
+            scale.bytes_per_miss.push(gbs * WINDOW.as_nanos() as f64 / misses);
+            scale.max_gbs = scale.max_gbs.max(gbs);
         }
-        let counted = line.0 as f64 / scale.bytes_a_miss[0];
+        let counted = line.0 as f64 / scale.bytes_per_miss[0];
         if !(1.0 / CHASE_TOLERANCE..=CHASE_TOLERANCE).contains(&counted) {
-            return Err(MachineError(format!(
-                "the counter of last-level misses shows {counted:.2} for each miss of a pointer chase"
-            )));
+            return Err(CounterFault::CountsSomethingElse(counted).into());
         }
         Ok(scale)
     }
 
     /// Nothing tells which kernel a program is like, so the interval spans them all.
-    pub(super) fn traffic(&self, misses_a_second: f64, busy_cores: f64) -> Traffic {
-        let scales = || self.bytes_a_miss.iter().copied();
-        let (least, most) = (scales().fold(f64::MAX, f64::min), scales().fold(0.0, f64::max));
-        let gbs = |bytes: f64| misses_a_second * bytes / 1e9;
+    pub(super) fn traffic(&self, misses_per_second: f64, busy_cores: f64) -> Traffic {
+        let scales = || self.bytes_per_miss.iter().copied();
+        let (min, max) = (scales().fold(f64::MAX, f64::min), scales().fold(0.0, f64::max));
+        let gbs = |bytes: f64| misses_per_second * bytes / 1e9;
         // Where prefetches hide most of a stream, its scale would take a program past what cores can draw.
-        let possible = (self.most_gbs * busy_cores).max(gbs(least));
+        let possible = (self.max_gbs * busy_cores).max(gbs(min));
         Traffic {
             source: Source::Counters,
             how: "last-level misses, scaled on kernels of known traffic".into(),
-            gbs: gbs(median(scales())).min(possible),
-            low_gbs: gbs(least) * (1.0 - LEAST_ERROR),
-            high_gbs: gbs(most).min(possible) * (1.0 + LEAST_ERROR),
+            gbs: gbs(median(scales()).unwrap_or(min)).min(possible),
+            low_gbs: gbs(min) * (1.0 - MIN_ERROR),
+            high_gbs: gbs(max).min(possible) * (1.0 + MIN_ERROR),
             ..Traffic::default()
         }
     }
@@ -84,13 +81,13 @@ impl MissScale {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::program::stand_in::StandIn;
+    use crate::program::fake::FakeMachine;
 
     /// The scale of a counter that sees these shares of a chase's and of a stream's lines.
-    fn scale(of_chase: f64, of_streams: f64) -> Result<MissScale, MachineError> {
+    fn scale(of_chase: f64, of_streams: f64) -> Result<MissScale, Error> {
         let lines = |gbs: f64| gbs * WINDOW.as_nanos() as f64 / 64.0;
         let mut calls = 0;
-        MissScale::measure(&mut StandIn::default(), CpuId(0), Bytes(64), || {
+        MissScale::measure(&mut FakeMachine::default(), CpuId(0), Bytes(64), || {
             calls += 1;
             Some(if calls <= 2 { of_chase * lines(0.64) } else { of_streams * lines(8.0) })
         })
@@ -112,7 +109,7 @@ mod tests {
 
     #[test]
     fn a_counter_that_reads_zero_or_counts_something_else_is_refused() {
-        assert!(scale(0.0, 0.0).unwrap_err().0.contains("reads 0"));
-        assert!(scale(0.01, 1.0).unwrap_err().0.contains("shows 0.01"));
+        assert!(scale(0.0, 0.0).unwrap_err().to_string().contains("reads 0"));
+        assert!(scale(0.01, 1.0).unwrap_err().to_string().contains("shows 0.01"));
     }
 }

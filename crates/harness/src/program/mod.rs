@@ -24,8 +24,9 @@
 //! ```
 
 mod corun;
-mod evidence;
-mod keeper;
+mod error;
+#[cfg(test)]
+mod fake;
 mod misses;
 mod monitor;
 mod probes;
@@ -33,12 +34,14 @@ mod process;
 mod profile;
 mod rounds;
 mod solo;
-#[cfg(test)]
-mod stand_in;
-mod together;
+mod supervisor;
+mod traffic;
+mod trial;
 mod valgrind;
+mod warning;
 
-pub use corun::{Corun, Job, Slowdown, Tenant, corun};
+pub use corun::{Corun, Job, Tenant, corun};
 pub use monitor::Monitor;
 pub use process::Program;
 pub use profile::{Instrument, ProfileOptions, profile};
+pub use rounds::Slowdown;

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::experiment::MachineError;
+use super::error::Error;
 
 /// How a measurement is stopped, and where it says what it is about to do.
 #[derive(Clone, Copy)]
@@ -14,11 +14,7 @@ pub struct Monitor<'a> {
 }
 
 impl Monitor<'_> {
-    pub(super) fn check(&self) -> Result<(), MachineError> {
-        if self.stop.load(Ordering::Relaxed) { Err(interrupted()) } else { Ok(()) }
+    pub(super) fn check(&self) -> Result<(), Error> {
+        if self.stop.load(Ordering::Relaxed) { Err(Error::Interrupted) } else { Ok(()) }
     }
-}
-
-pub(super) fn interrupted() -> MachineError {
-    MachineError("interrupted".into())
 }

@@ -4,11 +4,13 @@ use contend_formats::machine::Core;
 use contend_formats::task::Probe;
 use contend_formats::units::{CpuId, Gbs, Nanos};
 
+use super::error::Error;
 use super::monitor::Monitor;
 use super::process::Program;
 use super::rounds::Rounds;
-use super::together::{Outcome, Seat, Trial};
-use crate::experiment::{Group, Machine, MachineError, Workload};
+use super::trial::{Outcome, PinnedProgram, Trial};
+use super::warning::Warning;
+use crate::experiment::{Group, Machine, Workload};
 use crate::system::Host;
 
 /// Updating in place is the most bus traffic that a core can cause, so it bounds any program's.
@@ -20,25 +22,21 @@ const ASSUMED_NOISE: f64 = 0.05;
 
 /// The cores of one memory node, split between the program and the kernels.
 #[derive(Debug, PartialEq)]
-pub(super) struct Split {
+pub(super) struct CoreSplit {
     program: Vec<CpuId>,
     kernels: Vec<CpuId>,
 }
 
-impl Split {
+impl CoreSplit {
     /// The program gets the cores that it keeps busy, but at most half of its node.
-    pub(super) fn of(cores: &[Core], busy_cores: f64) -> Result<Self, MachineError> {
+    pub(super) fn of(cores: &[Core], busy_cores: f64) -> Result<Self, Error> {
         let mut cores = cores.to_vec();
         cores.sort_by_key(|core| (core.class, core.cpu));
         let on = |node| cores.iter().filter(move |core| core.node == node).map(|core| core.cpu);
         let node = cores.iter().map(|core| core.node).find(|&node| on(node).count() > 1);
         let mut program: Vec<CpuId> = node.into_iter().flat_map(on).collect();
         if program.is_empty() {
-            return Err(MachineError(
-                "probes need two cores on one memory node, one for the program and one for its \
-                 neighbour; allow more CPUs, install Valgrind, or pass --perf-stat"
-                    .into(),
-            ));
+            return Err(Error::NoCoreForProbes);
         }
         let kernels = program.split_off((busy_cores.round() as usize).clamp(1, program.len() / 2));
         Ok(Self { program, kernels })
@@ -62,17 +60,17 @@ pub(super) fn measure(
     machine: &mut dyn Machine,
     host: &Host,
     monitor: Monitor,
-) -> Result<(Vec<Probe>, Vec<String>), MachineError> {
+) -> Result<(Vec<Probe>, Vec<String>), Error> {
     let description = machine.conditions().machine.unwrap_or_default();
-    let split = Split::of(&description.cores, busy_cores)?;
-    let kernels = |groups| Trial { seats: Vec::new(), groups };
+    let split = CoreSplit::of(&description.cores, busy_cores)?;
+    let kernels = |groups| Trial { programs: Vec::new(), groups };
     let unpaced = kernels(vec![split.paced(Nanos(0.0))]).run(machine, host, monitor)?;
-    let gbs_a_core = unpaced.groups[0].bandwidth.0 / split.kernels.len() as f64;
-    let paces = INTENSITIES.map(|share| description.line_bytes.0 as f64 / (share * gbs_a_core));
+    let gbs_per_core = unpaced.groups[0].bandwidth.0 / split.kernels.len() as f64;
+    let paces = INTENSITIES.map(|share| description.line_bytes.0 as f64 / (share * gbs_per_core));
     let paces: Vec<Nanos> = [0.0].into_iter().chain(paces).map(Nanos).collect();
 
-    let seats = vec![Seat { program, cpus: split.program.clone(), memory_node: None }];
-    let with_program = |groups| Trial { seats: seats.clone(), groups };
+    let programs = vec![PinnedProgram { program, cpus: split.program.clone(), memory_node: None }];
+    let with_program = |groups| Trial { programs: programs.clone(), groups };
     let mut trials = vec![with_program(Vec::new()), kernels(vec![split.chase()])];
     for &think in &paces {
         trials.push(with_program(vec![split.paced(think)]));
@@ -87,17 +85,14 @@ pub(super) fn measure(
         paces.iter().enumerate().map(|(n, &think)| probe(&rounds, 2 + 2 * n, &split, think));
     let mut warnings = rounds.warnings();
     if busy_cores.round() > split.program.len() as f64 {
-        warnings.push(format!(
-            "The program keeps {busy_cores:.1} cores busy, but was probed on {} to leave room for \
-             its neighbours. Probe it on a larger machine, or with fewer threads.",
-            split.program.len()
-        ));
+        let probed_cores = split.program.len();
+        warnings.push(Warning::ProbedOnFewerCores { busy_cores, probed_cores }.to_string());
     }
     Ok((probes.collect(), warnings))
 }
 
 /// The probe whose kernel ran beside the program in trial `beside`, and beside a chase in the next.
-fn probe(rounds: &Rounds, beside: usize, split: &Split, think: Nanos) -> Probe {
+fn probe(rounds: &Rounds, beside: usize, split: &CoreSplit, think: Nanos) -> Probe {
     let (solo, idle, loaded) = (0, 1, beside + 1);
     let gbs = |trial: usize| Gbs(rounds.figure(&[trial], |r| r[trial].groups[0].bandwidth.0).value);
     let latency = |outcome: &Outcome| {
@@ -123,12 +118,12 @@ mod tests {
     use contend_formats::units::NodeId;
 
     use super::*;
-    use crate::program::stand_in::{StandIn, quietly};
+    use crate::program::fake::{FakeMachine, quietly};
 
     #[test]
     fn probes_fall_in_intensity_and_show_the_latency_that_each_causes() {
         let program = Program::new(vec!["sleep".into(), "0.2".into()]);
-        let (host, mut machine) = (Host::this().unwrap(), StandIn::default());
+        let (host, mut machine) = (Host::this().unwrap(), FakeMachine::default());
         let (probes, _) = measure(&program, 1.0, 1, &mut machine, &host, quietly()).unwrap();
         assert_eq!(probes.len(), 3);
         for (probe, gbs) in probes.iter().zip([24.0, 20.4, 12.0]) {
@@ -142,9 +137,9 @@ mod tests {
         let core = |(cpu, node)| Core { cpu: CpuId(cpu), node: NodeId(node), ..Core::default() };
         let cores = [(1, 0), (4, 1), (5, 1), (6, 1), (7, 1), (8, 2)].map(core);
         let cpus = |ids: &[u32]| ids.iter().copied().map(CpuId).collect::<Vec<_>>();
-        let split = |program, kernels| Split { program: cpus(program), kernels: cpus(kernels) };
-        assert_eq!(Split::of(&cores, 0.1).unwrap(), split(&[4], &[5, 6, 7]));
-        assert_eq!(Split::of(&cores, 16.0).unwrap(), split(&[4, 5], &[6, 7]));
-        assert!(Split::of(&cores[..2], 1.0).unwrap_err().0.contains("two cores"));
+        let split = |program, kernels| CoreSplit { program: cpus(program), kernels: cpus(kernels) };
+        assert_eq!(CoreSplit::of(&cores, 0.1).unwrap(), split(&[4], &[5, 6, 7]));
+        assert_eq!(CoreSplit::of(&cores, 16.0).unwrap(), split(&[4, 5], &[6, 7]));
+        assert!(CoreSplit::of(&cores[..2], 1.0).unwrap_err().to_string().contains("two cores"));
     }
 }

@@ -9,14 +9,13 @@ use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
-use super::keeper::{self, Report};
-use super::monitor::interrupted;
-use crate::experiment::MachineError;
+use super::error::Error;
+use super::supervisor::{self, RunReport};
 use crate::host_lock;
 use crate::system::Confinement;
 
-/// How often a wait looks at the timeout and at Ctrl-C. The keeper takes the run time.
-const GLANCE: Duration = Duration::from_millis(50);
+/// How often a wait looks at the timeout and at Ctrl-C. The supervisor takes the run time.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// How much of the end of a program's standard error is kept, to show if it fails.
 const TAIL_BYTES: usize = 2000;
 
@@ -35,7 +34,7 @@ pub struct Program {
 }
 
 /// The end of what a program writes to its standard error.
-struct Tail {
+struct StderrTail {
     pipe: Option<PipeReader>,
     bytes: Vec<u8>,
     echo: bool,
@@ -56,31 +55,27 @@ impl Program {
         &self,
         confinement: &Confinement,
         cancelled: &dyn Fn() -> bool,
-    ) -> Result<Report, MachineError> {
-        let (mut keeper, lifeline, pipe) =
-            self.start(confinement).map_err(|error| self.cannot_start(&error))?;
-        let mut tail = Tail { pipe: Some(pipe), bytes: Vec::new(), echo: self.show_output };
-        let waited = self.wait(&lifeline, &mut tail, cancelled);
-        // If the program still runs, this tells the keeper to end it.
-        let _ = lifeline.shutdown(Shutdown::Write);
-        let report = Report::read(&lifeline);
-        let _ = keeper.wait();
+    ) -> Result<RunReport, Error> {
+        let (mut supervisor, control_socket, pipe) =
+            self.start(confinement).map_err(|error| self.cannot_start(error))?;
+        let mut tail = StderrTail { pipe: Some(pipe), bytes: Vec::new(), echo: self.show_output };
+        let waited = self.wait(&control_socket, &mut tail, cancelled);
+        // If the program still runs, this tells the supervisor to end it.
+        let _ = control_socket.shutdown(Shutdown::Write);
+        let report = RunReport::read(&control_socket);
+        let _ = supervisor.wait();
         waited?;
-        let report = report.map_err(|_| {
-            MachineError(format!("`{}` was killed from outside; run it again", self.name()))
-        })?;
-        match ExitStatus::from_raw(report.status) {
-            status if status.success() => Ok(report),
-            status => Err(MachineError(format!(
-                "`{}` failed ({status}), and only a run that succeeds is measured{}",
-                self.name(),
-                tail.finish()
-            ))),
+        let name = self.name().to_owned();
+        let Ok(report) = report else { return Err(Error::Killed { name }) };
+        let status = ExitStatus::from_raw(report.status);
+        if !status.success() {
+            return Err(Error::Failed { name, status, stderr: tail.finish() });
         }
+        Ok(report)
     }
 
     fn start(&self, confinement: &Confinement) -> io::Result<(Child, UnixStream, PipeReader)> {
-        let (ours, keepers) = UnixStream::pair()?;
+        let (ours, theirs) = UnixStream::pair()?;
         let (reader, writer) = io::pipe()?;
         let stdout = if self.show_output { writer.try_clone()?.into() } else { Stdio::null() };
         let mut command = Command::new(self.name());
@@ -89,35 +84,31 @@ impl Program {
         if let Some(directory) = &self.directory {
             command.current_dir(directory);
         }
-        keeper::attach(&mut command, &keepers, confinement.clone());
+        supervisor::attach(&mut command, &theirs, confinement.clone());
         Ok((command.spawn()?, ours, reader))
     }
 
     fn wait(
         &self,
-        lifeline: &UnixStream,
-        tail: &mut Tail,
+        control_socket: &UnixStream,
+        tail: &mut StderrTail,
         cancelled: &dyn Fn() -> bool,
-    ) -> Result<(), MachineError> {
+    ) -> Result<(), Error> {
         let started = Instant::now();
-        while !tail.read_until(lifeline.as_raw_fd(), GLANCE) {
+        while !tail.read_until(control_socket.as_raw_fd(), POLL_INTERVAL) {
             if cancelled() {
-                return Err(interrupted());
+                return Err(Error::Interrupted);
             }
             if let Some(timeout) = self.timeout.filter(|&timeout| started.elapsed() > timeout) {
-                return Err(MachineError(format!(
-                    "`{}` timed out after {timeout:?} and was ended; raise --timeout, or give it \
-                     less work",
-                    self.name()
-                )));
+                return Err(Error::TimedOut { name: self.name().into(), timeout });
             }
         }
         Ok(())
     }
 
-    fn cannot_start(&self, error: &io::Error) -> MachineError {
+    fn cannot_start(&self, cause: io::Error) -> Error {
         let name = self.name();
-        let remedy = match error.kind() {
+        let remedy = match cause.kind() {
             _ if name.is_empty() => "name a program after `--`",
             ErrorKind::NotFound if self.directory.as_ref().is_some_and(|d| !d.is_dir()) => {
                 "the folder that it runs in is gone, so profile it again"
@@ -132,15 +123,15 @@ impl Program {
             ErrorKind::PermissionDenied => "make it executable with `chmod +x`",
             _ => "check that it runs from a shell",
         };
-        MachineError(format!("cannot run `{name}`: {error}; {remedy}"))
+        Error::CannotStart { name: name.into(), cause, remedy }
     }
 }
 
-impl Tail {
-    /// Takes what output comes within `patience`, and says whether `other` has become readable.
-    fn read_until(&mut self, other: i32, patience: Duration) -> bool {
+impl StderrTail {
+    /// Takes what output comes within `timeout`, and says whether `other` has become readable.
+    fn read_until(&mut self, other: i32, timeout: Duration) -> bool {
         let pipe = self.pipe.as_ref().map_or(-1, AsRawFd::as_raw_fd);
-        let [has_output, other_is_ready] = keeper::readable([pipe, other], Some(patience));
+        let [has_output, other_is_ready] = supervisor::readable([pipe, other], Some(timeout));
         if let Some(pipe) = self.pipe.as_mut().filter(|_| has_output) {
             // A pipe holds no more than this, so one read empties it.
             let mut chunk = vec![0; 1 << 16];
@@ -157,13 +148,9 @@ impl Tail {
         other_is_ready
     }
 
-    /// The last words, ready to end a sentence.
     fn finish(mut self) -> String {
         self.read_until(-1, Duration::ZERO);
-        match String::from_utf8_lossy(&self.bytes).trim() {
-            "" => "; run it by itself to see why".into(),
-            words => format!(". It said:\n{words}"),
-        }
+        String::from_utf8_lossy(&self.bytes).into_owned()
     }
 }
 
@@ -171,7 +158,7 @@ impl Tail {
 mod tests {
     use super::*;
 
-    fn run(words: &[&str]) -> Result<Report, MachineError> {
+    fn run(words: &[&str]) -> Result<RunReport, Error> {
         let program = Program::new(words.iter().map(|&word| word.into()).collect());
         program.run(&Confinement::default(), &|| false)
     }
@@ -179,14 +166,14 @@ mod tests {
     #[test]
     fn a_failure_shows_the_status_and_only_the_end_of_a_flood() {
         let script = "yes | head -c 1000000 >&2; echo the cause >&2; exit 7";
-        let message = run(&["sh", "-c", script]).unwrap_err().0;
+        let message = run(&["sh", "-c", script]).unwrap_err().to_string();
         assert!(message.contains("exit status: 7") && message.ends_with("the cause"));
         assert!(message.len() < 2 * TAIL_BYTES);
     }
 
     #[test]
     fn a_crash_names_its_signal() {
-        assert!(run(&["sh", "-c", "kill -ABRT $$"]).unwrap_err().0.contains("SIGABRT"));
+        assert!(run(&["sh", "-c", "kill -ABRT $$"]).unwrap_err().to_string().contains("SIGABRT"));
     }
 
     #[test]
@@ -194,7 +181,7 @@ mod tests {
         for (name, remedy) in
             [("no-such", "PATH"), ("ls | wc", "sh -c"), ("/", "chmod"), ("", "--")]
         {
-            assert!(run(&[name]).unwrap_err().0.contains(remedy), "{name}");
+            assert!(run(&[name]).unwrap_err().to_string().contains(remedy), "{name}");
         }
     }
 
@@ -203,6 +190,6 @@ mod tests {
         let child = "i=0; while [ $i -lt 20000 ]; do i=$((i+1)); done";
         let report = run(&["sh", "-c", "sh -c \"$0\"; true", child]).unwrap();
         assert!(report.user + report.system > Duration::from_millis(5), "{report:?}");
-        assert!(!report.left_strays);
+        assert!(!report.left_orphans);
     }
 }

@@ -3,27 +3,29 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use contend_experiment::stats::median;
 use contend_formats::import::perf::PerfStat;
 use contend_formats::machine::{Conditions, Core, Origin};
 use contend_formats::task::{Source, TaskFile};
 use contend_formats::units::{Bytes, CpuId};
 
-use super::evidence::Traffic;
-use super::keeper::Report;
+use super::error::{CounterFault, Error};
 use super::misses::MissScale;
 use super::monitor::Monitor;
-use super::probes::{self, Split};
+use super::probes::{self, CoreSplit};
 use super::process::Program;
-use super::rounds::median;
-use super::solo::{self, LEAST_RUNS};
-use super::valgrind::{self, Geometry, Native};
+use super::solo::{self, MIN_RUNS};
+use super::supervisor::RunReport;
+use super::traffic::Traffic;
+use super::valgrind::{self, CacheGeometry, NativeRun};
+use super::warning::Warning;
 use crate::experiment::{Disturbance, MachineError};
 use crate::hardware::{Hardware, Options};
 use crate::system::counters::{Counts, ThreadCounters};
 use crate::system::{Confinement, Host};
 
 /// What Valgrind simulates where the system gives no size.
-const USUAL_CACHE: Bytes = Bytes(32 << 20);
+const DEFAULT_CACHE: Bytes = Bytes(32 << 20);
 
 /// What gives a program's traffic.
 #[derive(Debug, Clone, Default)]
@@ -83,7 +85,7 @@ pub fn profile(
     let mut profiler = Profiler { program, options, monitor, host, cores, confinement, task };
     let probe = options.probe || matches!(options.instrument, Instrument::Probes);
     if probe {
-        Split::of(&profiler.cores, 1.0)?;
+        CoreSplit::of(&profiler.cores, 1.0)?;
     }
     match profiler.traffic()? {
         Some(traffic) => traffic.write_into(&mut profiler.task),
@@ -117,33 +119,29 @@ fn blank(program: &Program, options: &ProfileOptions, host: &Host, cores: &[Core
 
 impl Profiler<'_> {
     /// Times the program and finds its traffic. `None` if no instrument counts it.
-    fn traffic(&mut self) -> Result<Option<Traffic>, MachineError> {
-        let refusal = |cause: &str, remedy: &str| MachineError(format!("{cause}; {remedy}"));
+    fn traffic(&mut self) -> Result<Option<Traffic>, Error> {
         match &self.options.instrument {
             Instrument::PerfStat(stat) => self.by_perf_stat(stat).map(Some),
             Instrument::Probes => self.time(None).map(|_| None),
-            Instrument::Cachegrind if !valgrind::is_installed() => {
-                Err(refusal("Valgrind is not installed", "install it, or pass --instrument probes"))
-            }
+            Instrument::Cachegrind if !valgrind::is_installed() => Err(Error::NoValgrind),
             Instrument::Cachegrind => {
-                let native = self.time(None)?.0;
+                let (native, _) = self.time(None)?;
                 self.by_cachegrind(native).map(Some)
             }
             Instrument::Counters => {
-                let remedy = "see `contend doctor`, or pass --instrument cachegrind or probes";
-                let mut counters = self.counters().map_err(|error| refusal(&error.0, remedy))?;
-                let counts = self.time(Some(&mut counters))?.1;
-                self.by_counters(counts).map(Some).map_err(|error| refusal(&error.0, remedy))
+                let mut counters = self.counters()?;
+                let (_, counts) = self.time(Some(&mut counters))?;
+                self.by_counters(counts).map(Some)
             }
             Instrument::Best => self.by_best(),
         }
     }
 
-    fn by_best(&mut self) -> Result<Option<Traffic>, MachineError> {
+    fn by_best(&mut self) -> Result<Option<Traffic>, Error> {
         let (mut counters, has_valgrind) = (self.counters().ok(), valgrind::is_installed());
         if counters.is_none() {
             if !has_valgrind {
-                Split::of(&self.cores, 1.0)?;
+                CoreSplit::of(&self.cores, 1.0)?;
             }
             (self.monitor.say)(if has_valgrind {
                 "No hardware counters open here, so Valgrind will count the misses. It is slow, \
@@ -167,25 +165,30 @@ impl Profiler<'_> {
     /// Turns an instrument's failure into a warning, so that the next can be tried.
     fn or_next(
         &mut self,
-        instrument: &str,
-        tried: Result<Traffic, MachineError>,
-    ) -> Result<Option<Traffic>, MachineError> {
+        instrument: &'static str,
+        tried: Result<Traffic, Error>,
+    ) -> Result<Option<Traffic>, Error> {
         self.monitor.check()?;
-        let warn = |error: &_| self.warn(format!("{instrument} could not be used: {error}"));
-        Ok(tried.inspect_err(warn).ok())
+        match tried {
+            Ok(traffic) => Ok(Some(traffic)),
+            Err(cause) => {
+                self.warn(&Warning::InstrumentFailed { instrument, cause });
+                Ok(None)
+            }
+        }
     }
 
-    fn counters(&self) -> Result<ThreadCounters, MachineError> {
-        ThreadCounters::of_programs(&self.host)
-            .map_err(|error| MachineError(format!("no hardware counter opens: {error}")))
+    fn counters(&self) -> Result<ThreadCounters, CounterFault> {
+        ThreadCounters::of_programs(&self.host).map_err(CounterFault::Refused)
     }
 
-    fn by_counters(&self, counts: Counts) -> Result<Traffic, MachineError> {
-        let uncounted = || MachineError("last-level misses are not counted here".into());
-        let misses = counts.last_level_misses.ok_or_else(uncounted)?;
-        let cpu = self.cores.iter().min_by_key(|core| core.class).ok_or_else(uncounted)?.cpu;
+    fn by_counters(&self, counts: Counts) -> Result<Traffic, Error> {
+        let misses = counts.last_level_misses.ok_or(CounterFault::NoMissEvent)?;
+        let fastest = self.cores.iter().min_by_key(|core| core.class);
+        let cpu = fastest.ok_or(CounterFault::NoMissEvent)?.cpu;
         // The workers inherit the counters, so these are opened first.
-        let mut counters = ThreadCounters::of_new_threads(&self.host).map_err(|_| uncounted())?;
+        let mut counters =
+            ThreadCounters::of_new_threads(&self.host).map_err(CounterFault::Refused)?;
         let mut machine = Hardware::open_with(Some(&[cpu]), Options::default())?;
         let scale = MissScale::measure(&mut machine, cpu, self.host.line(), || {
             let misses = counters.read().last_level_misses;
@@ -196,38 +199,33 @@ impl Profiler<'_> {
         Ok(scale.traffic(misses / seconds, self.task.busy_cores.unwrap_or(1.0)))
     }
 
-    fn by_cachegrind(&self, native: Native) -> Result<Traffic, MachineError> {
+    fn by_cachegrind(&self, native: NativeRun) -> Result<Traffic, Error> {
         let own = self.cores.first().and_then(|core| self.host.last_level_cache(core.cpu));
         let bytes = self.options.simulated_cache.or(own.map(|cache| cache.bytes));
-        let cache = Geometry { bytes: bytes.unwrap_or(USUAL_CACHE), line: self.host.line() };
+        let cache = CacheGeometry { bytes: bytes.unwrap_or(DEFAULT_CACHE), line: self.host.line() };
         valgrind::traffic(self.program, &self.confinement, cache, native, self.monitor)
     }
 
-    fn by_perf_stat(&mut self, stat: &PerfStat) -> Result<Traffic, MachineError> {
+    fn by_perf_stat(&mut self, stat: &PerfStat) -> Result<Traffic, Error> {
         let line = self.host.line();
         // Counts that say nothing of memory are refused before anything runs.
         Traffic::of_perf_stat(stat, 1.0, line)?;
         if self.program.command.is_empty() {
-            self.task.seconds = stat.seconds.ok_or_else(|| {
-                MachineError(
-                    "the counts have no run time; give the command after `--` so that it is timed \
-                     here, or record the event duration_time too"
-                        .into(),
-                )
-            })?;
+            self.task.seconds = stat.seconds.ok_or(Error::NoRunTime)?;
             self.task.busy_cores = stat.busy_cores();
         } else {
             self.time(None)?;
         }
         self.task.stall_share = stat.stall_share();
+        self.task.conditions.warnings.extend(stat.warnings.iter().cloned());
         Traffic::of_perf_stat(stat, stat.seconds.unwrap_or(self.task.seconds), line)
     }
 
-    fn probe(&mut self) -> Result<(), MachineError> {
+    fn probe(&mut self) -> Result<(), Error> {
         let cpus: Vec<CpuId> = self.cores.iter().map(|core| core.cpu).collect();
         let mut machine = Hardware::open_with(Some(&cpus), Options::default())?;
         let (busy, rounds) =
-            (self.task.busy_cores.unwrap_or(1.0), self.options.runs.unwrap_or(LEAST_RUNS));
+            (self.task.busy_cores.unwrap_or(1.0), self.options.runs.unwrap_or(MIN_RUNS));
         let (probes, warnings) = probes::measure(
             self.program,
             busy,
@@ -249,27 +247,31 @@ impl Profiler<'_> {
     fn time(
         &mut self,
         counters: Option<&mut ThreadCounters>,
-    ) -> Result<(Native, Counts), MachineError> {
+    ) -> Result<(NativeRun, Counts), Error> {
         let throttle = self.host.throttle();
         let throttled_before = throttle.count();
         let reports = solo::run(self.program, &self.confinement, self.options.runs, self.monitor)?;
         let counts = counters.map(ThreadCounters::read).unwrap_or_default();
-        let cores = |busy: fn(&Report) -> Duration| {
+        let cores = |busy: fn(&RunReport) -> Duration| {
             median(reports.iter().map(|report| busy(report).div_duration_f64(report.elapsed)))
+                .unwrap_or_default()
         };
         let task = &mut self.task;
         task.run_seconds = reports.iter().map(|report| report.elapsed.as_secs_f64()).collect();
-        task.seconds = median(task.run_seconds.iter().copied());
+        task.seconds = median(task.run_seconds.iter().copied()).unwrap_or_default();
         task.busy_cores = Some(cores(|report| report.user + report.system));
         task.stall_share = counts.stall_share();
-        task.conditions.warnings.extend(solo::doubts(&reports));
+        task.conditions.warnings.extend(solo::warnings(&reports).iter().map(Warning::to_string));
         if throttle.count() > throttled_before {
             task.conditions.warnings.push(Disturbance::Throttled.warning(1.0));
         }
-        Ok((Native { seconds: task.seconds, system_cores: cores(|report| report.system) }, counts))
+        Ok((
+            NativeRun { seconds: task.seconds, system_cores: cores(|report| report.system) },
+            counts,
+        ))
     }
 
-    fn warn(&mut self, warning: String) {
-        self.task.conditions.warnings.push(warning);
+    fn warn(&mut self, warning: &Warning) {
+        self.task.conditions.warnings.push(warning.to_string());
     }
 }

@@ -1,19 +1,16 @@
-//! Repeats trials in shuffled rounds, so that a drift in the machine's speed favours none of them.
+//! The outcomes of trials that were repeated in rounds, and the figures that follow from them.
 
-use std::collections::BTreeMap;
+use std::time::Duration;
 
-use rand::SeedableRng;
-use rand::seq::SliceRandom;
-use rand_chacha::ChaCha8Rng;
-use statrs::statistics::{Data, Median, Statistics};
+use contend_experiment::DisturbanceCounts;
+use contend_experiment::rounds::{Attempt, Runner, Schedule};
+use contend_experiment::stats::{median, noise_of_median};
 
+use super::error::Error;
 use super::monitor::Monitor;
-use super::together::{Outcome, Trial};
-use crate::experiment::{Machine, MachineError};
+use super::trial::{Outcome, Trial};
+use crate::experiment::Machine;
 use crate::system::Host;
-
-/// The standard error of a median over that of a mean, for normal samples.
-const MEDIAN_INEFFICIENCY: f64 = 1.2533;
 
 /// For each round, each trial's outcome in the order of the trials.
 pub(super) struct Rounds(pub(super) Vec<Vec<Outcome>>);
@@ -38,54 +35,42 @@ impl Rounds {
         machine: &mut dyn Machine,
         host: &Host,
         monitor: Monitor,
-    ) -> Result<Self, MachineError> {
-        let mut random = ChaCha8Rng::seed_from_u64(1);
-        let mut order: Vec<(usize, &Trial)> = trials.iter().enumerate().collect();
-        let mut rounds = Vec::new();
-        for round in 1..=count {
-            (monitor.say)(&format!("Round {round} of {count}."));
-            order.shuffle(&mut random);
-            let mut outcomes = vec![Outcome::default(); trials.len()];
-            for &(index, trial) in &order {
-                outcomes[index] = trial.run(machine, host, monitor)?;
-                if outcomes[index].disturbance.is_some() {
-                    outcomes[index] = trial.run(machine, host, monitor)?;
-                }
+    ) -> Result<Self, Error> {
+        let mut rounds: Vec<Vec<Outcome>> = Vec::new();
+        Runner::default().run(trials.len(), Schedule::exactly(count), monitor.stop, |turn| {
+            let round = turn.round as usize;
+            if round == rounds.len() {
+                (monitor.say)(&format!("Round {} of {count}.", round + 1));
+                rounds.push(vec![Outcome::default(); trials.len()]);
             }
-            rounds.push(outcomes);
-        }
+            let outcome = trials[turn.trial].run(machine, host, monitor)?;
+            let attempt = Attempt::new(Duration::ZERO, outcome.disturbance);
+            rounds[round][turn.trial] = outcome;
+            Ok::<_, Error>(attempt)
+        })?;
+        monitor.check()?;
         Ok(Self(rounds))
     }
 
     /// The median of a figure that is taken within each round from the trials `from`.
     pub(super) fn figure(&self, from: &[usize], of: impl Fn(&[Outcome]) -> f64) -> Slowdown {
-        let is_calm = |round: &[Outcome]| from.iter().all(|&i| round[i].disturbance.is_none());
-        let disturbed = !self.0.iter().any(|round| is_calm(round));
-        let kept = self.0.iter().filter(|round| disturbed || is_calm(round));
+        let is_undisturbed =
+            |round: &[Outcome]| from.iter().all(|&i| round[i].disturbance.is_none());
+        let disturbed = !self.0.iter().any(|round| is_undisturbed(round));
+        let kept = self.0.iter().filter(|round| disturbed || is_undisturbed(round));
         let values: Vec<f64> = kept.map(|round| of(round)).collect();
-        let value = median(values.iter().copied());
-        let error = values.iter().std_dev() * MEDIAN_INEFFICIENCY / (values.len() as f64).sqrt();
-        Slowdown { value, noise: Some(error / value).filter(|noise| noise.is_finite()), disturbed }
+        let value = median(values.iter().copied()).unwrap_or(f64::NAN);
+        Slowdown { value, noise: noise_of_median(&values), disturbed }
     }
 
     /// One warning for each disturbance that outlasted a retake.
     pub(super) fn warnings(&self) -> Vec<String> {
-        let outcomes = || self.0.iter().flatten();
-        let mut shares = BTreeMap::new();
-        for disturbance in outcomes().filter_map(|outcome| outcome.disturbance) {
-            *shares.entry(disturbance).or_insert(0.0) += 1.0;
+        let mut counts = DisturbanceCounts::default();
+        for outcome in self.0.iter().flatten() {
+            counts.record(outcome.disturbance);
         }
-        let all = outcomes().count() as f64;
-        shares.into_iter().map(|(disturbance, count)| disturbance.warning(count / all)).collect()
+        counts.warnings(0.0)
     }
-}
-
-pub(super) fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().mean()
-}
-
-pub(super) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    Data::new(values.into_iter().collect::<Vec<_>>()).median()
 }
 
 #[cfg(test)]

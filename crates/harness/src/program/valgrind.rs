@@ -13,10 +13,11 @@ use std::time::Duration;
 use contend_formats::task::Source;
 use contend_formats::units::Bytes;
 
-use super::evidence::Traffic;
+use super::error::Error;
 use super::monitor::Monitor;
 use super::process::Program;
-use crate::experiment::MachineError;
+use super::traffic::Traffic;
+use super::warning::Warning;
 use crate::system::Confinement;
 
 /// A timeout is meant for a native run, and is stretched by this for a simulated one.
@@ -25,22 +26,24 @@ const TIMEOUT_FACTOR: u32 = 100;
 const START_UP: Duration = Duration::from_secs(30);
 /// A real cache has prefetchers and no strict LRU, and large copies bypass it.
 const SIMULATION_ERROR: f64 = 0.25;
-/// A doubt below this share of the traffic, or below this many GB/s, is not worth another run.
+/// An uncertainty below this share of the traffic, or below this many GB/s, is not worth another run.
 const NEGLIGIBLE_SHARE: f64 = 0.1;
 const NEGLIGIBLE_GBS: f64 = 0.2;
 /// What the OS kernel, which Valgrind does not see, may move while it copies for the program.
 const SYSTEM_GBS: f64 = 10.0;
+/// Start-up and ordinary file access keep the OS kernel less busy than this.
+const NEGLIGIBLE_SYSTEM_CORES: f64 = 0.25;
 
 /// The last-level cache to simulate.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Geometry {
+pub(super) struct CacheGeometry {
     pub(super) bytes: Bytes,
     pub(super) line: Bytes,
 }
 
 /// What native runs showed.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Native {
+pub(super) struct NativeRun {
     pub(super) seconds: f64,
     /// The mean number of cores that were busy inside the OS kernel.
     pub(super) system_cores: f64,
@@ -54,7 +57,7 @@ enum Tool {
 
 /// Counts of lines, summed over a program's processes.
 #[derive(Debug, Clone, Default, PartialEq)]
-struct Lines {
+struct LineCounts {
     read_misses: f64,
     write_misses: f64,
     writes: f64,
@@ -70,7 +73,7 @@ pub(super) fn is_installed() -> bool {
     Program { timeout: Some(START_UP), ..version }.run(&Confinement::default(), &|| false).is_ok()
 }
 
-impl Geometry {
+impl CacheGeometry {
     /// Valgrind needs a power of two of sets, so the size is met through the ways.
     fn ways_and_bytes(self) -> (u64, u64) {
         let lines = self.bytes.0.clamp(64 << 10, 1 << 30) / self.line.0.clamp(16, 1024);
@@ -83,10 +86,10 @@ impl Geometry {
 pub(super) fn traffic(
     program: &Program,
     confinement: &Confinement,
-    cache: Geometry,
-    native: Native,
+    cache: CacheGeometry,
+    native: NativeRun,
     monitor: Monitor,
-) -> Result<Traffic, MachineError> {
+) -> Result<Traffic, Error> {
     let count = |tool| count(tool, program, confinement, cache, monitor);
     let gbs = |lines: f64| lines * cache.line.0 as f64 / native.seconds / 1e9;
     (monitor.say)(&format!(
@@ -97,14 +100,14 @@ pub(super) fn traffic(
     let first = count(Tool::Cachegrind)?;
     let (mut fetched, mut written) = (first.read_misses + first.write_misses, first.write_misses);
     let mut unseen = first.read_misses.min(first.writes - first.write_misses);
-    let doubt = if first.forked { fetched + written } else { unseen };
-    if doubt > NEGLIGIBLE_SHARE * (fetched + written) && gbs(doubt) > NEGLIGIBLE_GBS {
+    let uncertain = if first.forked { fetched + written } else { unseen };
+    if uncertain > NEGLIGIBLE_SHARE * (fetched + written) && gbs(uncertain) > NEGLIGIBLE_GBS {
         (monitor.say)(
             "Running it once more under Callgrind, which counts write-backs and follows forks.",
         );
         let second = count(Tool::Callgrind)?;
         fetched = second.read_misses + second.write_misses;
-        // Lines that are still dirty at the end are written back too, but later.
+        // LineCounts that are still dirty at the end are written back too, but later.
         (written, unseen) = (second.write_backs.max(second.write_misses), 0.0);
     }
     let total = fetched + written;
@@ -119,47 +122,39 @@ pub(super) fn traffic(
     })
 }
 
-fn unseen_system(native: Native, gbs: f64) -> Option<String> {
-    (native.system_cores > 0.25 && native.system_cores * SYSTEM_GBS > gbs).then(|| {
-        format!(
-            "The program keeps {:.2} cores busy in the OS kernel, whose traffic Valgrind cannot \
-             see, so rely on the interval. --probe narrows it.",
-            native.system_cores
-        )
-    })
+fn unseen_system(native: NativeRun, gbs: f64) -> Option<Warning> {
+    let system_cores = native.system_cores;
+    let matters = system_cores > NEGLIGIBLE_SYSTEM_CORES && system_cores * SYSTEM_GBS > gbs;
+    matters.then_some(Warning::UnseenSystemTime { system_cores })
 }
 
 fn count(
     tool: Tool,
     program: &Program,
     confinement: &Confinement,
-    cache: Geometry,
+    cache: CacheGeometry,
     monitor: Monitor,
-) -> Result<Lines, MachineError> {
-    let no_room = |error: io::Error| {
-        MachineError(format!(
-            "cannot keep Valgrind's counts: {error}; set TMPDIR to a folder with room"
-        ))
-    };
-    let folder = tempfile::tempdir().map_err(no_room)?;
+) -> Result<LineCounts, Error> {
+    let folder = tempfile::tempdir().map_err(Error::ValgrindFiles)?;
     let mut simulated = program.clone();
     simulated.command.splice(..0, arguments(tool, cache, folder.path()));
     let stretched =
         |native: Duration| native.saturating_mul(TIMEOUT_FACTOR).saturating_add(START_UP);
     simulated.timeout = program.timeout.map(stretched);
     simulated.run(confinement, &|| monitor.check().is_err())?;
-    let mut lines = Lines::default();
-    for entry in folder.path().read_dir().map_err(no_room)? {
-        let file = entry.and_then(|entry| File::open(entry.path())).map_err(no_room)?;
-        lines.add(BufReader::new(file)).map_err(no_room)?;
+    let mut lines = LineCounts::default();
+    for entry in folder.path().read_dir().map_err(Error::ValgrindFiles)? {
+        let file =
+            entry.and_then(|entry| File::open(entry.path())).map_err(Error::ValgrindFiles)?;
+        lines.add(BufReader::new(file)).map_err(Error::ValgrindFiles)?;
     }
     if lines.read_misses > 0.0 {
         return Ok(lines);
     }
-    Err(MachineError("Valgrind wrote no miss counts; check that its Cachegrind tool runs".into()))
+    Err(Error::NoValgrindCounts)
 }
 
-fn arguments(tool: Tool, cache: Geometry, folder: &Path) -> Vec<String> {
+fn arguments(tool: Tool, cache: CacheGeometry, folder: &Path) -> Vec<String> {
     let (name, own): (_, &[&str]) = match tool {
         Tool::Cachegrind => ("cachegrind", &[]),
         Tool::Callgrind => ("callgrind", &["--simulate-wb=yes", "--dump-before=fork"]),
@@ -181,7 +176,7 @@ fn arguments(tool: Tool, cache: Geometry, folder: &Path) -> Vec<String> {
     arguments
 }
 
-impl Lines {
+impl LineCounts {
     /// Adds one output file: `events:` names the columns of `summary:`, which drops trailing zeros.
     fn add(&mut self, file: impl BufRead) -> io::Result<()> {
         let mut events = String::new();
@@ -215,12 +210,12 @@ mod tests {
 
     #[test]
     fn counts_add_up_over_processes_whatever_the_order_of_columns() {
-        let mut lines = Lines::default();
+        let mut lines = LineCounts::default();
         let one =
             "cmd: a\nevents: Ir ILmr DLmr Dw DLmw \nfn=main\n1 5 5\nsummary: 99 1 20 300 40\n";
         let two = "cmd: b\nevents: Dw DLmr DLmw DLdmr DLdmw\nsummary: 7 6 5 4\ntotals: 7 6 5 4\n";
         [one, two].iter().for_each(|text| lines.add(text.as_bytes()).unwrap());
-        let Lines { read_misses, write_misses, writes, write_backs, forked, .. } = lines;
+        let LineCounts { read_misses, write_misses, writes, write_backs, forked, .. } = lines;
         assert_eq!([read_misses, write_misses, writes, write_backs], [27.0, 45.0, 307.0, 4.0]);
         assert!(!forked);
         lines.add(one.as_bytes()).unwrap();
@@ -230,7 +225,7 @@ mod tests {
     #[test]
     fn any_cache_gets_a_power_of_two_of_sets_and_nearly_its_size() {
         for (kibibytes, line) in [(32 << 10, 64), (300 << 10, 64), (19_712, 128), (8 << 10, 256)] {
-            let cache = Geometry { bytes: Bytes(kibibytes << 10), line: Bytes(line) };
+            let cache = CacheGeometry { bytes: Bytes(kibibytes << 10), line: Bytes(line) };
             let (ways, bytes) = cache.ways_and_bytes();
             assert!((bytes / ways / line).is_power_of_two() && (16..32).contains(&ways));
             assert!((0.94..=1.0).contains(&(bytes as f64 / cache.bytes.0 as f64)));

@@ -7,14 +7,15 @@ use std::io;
 use contend_formats::units::{CpuId, NodeId};
 use libc::c_ulong;
 
-use super::sysroot::MOST_CPUS;
+use super::error::Error;
+use super::sysroot::MAX_CPUS;
 use crate::experiment::MachineError;
 
 /// The CPUs that the C library's fixed `cpu_set_t` holds.
-const FIXED_SET: u32 = 1024;
+const CPU_SETSIZE: u32 = 1024;
 
-/// `MPOL_BIND`.
-const ONLY_THESE_NODES: libc::c_long = 2;
+/// The memory policy that allows only the given nodes.
+const MPOL_BIND: libc::c_long = 2;
 
 /// A set of CPUs or nodes in the kernel's form.
 #[derive(Debug, Clone)]
@@ -42,7 +43,7 @@ impl Confinement {
         let bits = size_of_val(&**nodes) * 8 + 1;
         // SAFETY: the kernel reads one bit fewer than it is told, which is what the vector holds.
         succeeded(unsafe {
-            libc::syscall(libc::SYS_set_mempolicy, ONLY_THESE_NODES, nodes.as_ptr(), bits)
+            libc::syscall(libc::SYS_set_mempolicy, MPOL_BIND, nodes.as_ptr(), bits)
         })
     }
 }
@@ -54,7 +55,7 @@ fn succeeded(status: impl Into<i64>) -> io::Result<()> {
 impl Mask {
     fn of(ids: impl IntoIterator<Item = u32>) -> Self {
         let mut words = Vec::new();
-        for id in ids.into_iter().filter(|&id| id < MOST_CPUS) {
+        for id in ids.into_iter().filter(|&id| id < MAX_CPUS) {
             let word = (id / c_ulong::BITS) as usize;
             words.resize(words.len().max(word + 1), 0);
             words[word] |= 1 << (id % c_ulong::BITS);
@@ -76,11 +77,11 @@ impl Mask {
 
     /// Calls `fill` with ever larger masks: the kernel refuses one that is smaller than its own.
     fn grown(mut fill: impl FnMut(&mut [c_ulong]) -> io::Result<()>) -> io::Result<Self> {
-        let mut cpus = FIXED_SET;
+        let mut cpus = CPU_SETSIZE;
         loop {
             let mut words = vec![0; (cpus / c_ulong::BITS) as usize];
             match fill(&mut words) {
-                Err(e) if e.raw_os_error() == Some(libc::EINVAL) && cpus < MOST_CPUS => cpus *= 2,
+                Err(e) if e.raw_os_error() == Some(libc::EINVAL) && cpus < MAX_CPUS => cpus *= 2,
                 filled => return filled.map(|()| Self(words)),
             }
         }
@@ -107,7 +108,7 @@ pub(crate) fn current_cpu() -> Option<CpuId> {
 
 /// Pins the calling thread, and checks that it then runs on `cpu`.
 pub fn pin(cpu: CpuId) -> Result<(), MachineError> {
-    let accepted = if cpu.0 < FIXED_SET {
+    let accepted = if cpu.0 < CPU_SETSIZE {
         core_affinity::set_for_current(core_affinity::CoreId { id: cpu.0 as usize })
     } else {
         Mask::of([cpu.0]).apply().is_ok()
@@ -115,10 +116,7 @@ pub fn pin(cpu: CpuId) -> Result<(), MachineError> {
     if accepted && current_cpu() == Some(cpu) {
         return Ok(());
     }
-    Err(MachineError(format!(
-        "cannot pin a thread to CPU {cpu}. It is offline or outside this process's CPU set; \
-         `contend doctor` lists the CPUs that --cpus may name"
-    )))
+    Err(Error::Pin(cpu).into())
 }
 
 #[cfg(test)]

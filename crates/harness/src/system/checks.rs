@@ -13,13 +13,13 @@ use super::load::{CpuTime, CpuTimes};
 use super::sysroot::format_list;
 
 /// Long enough for the kernel's accounts, which count in hundredths of a second.
-const WATCH: Duration = Duration::from_millis(250);
+const LOAD_SAMPLE_TIME: Duration = Duration::from_millis(250);
 /// The share of a CPU's time above which it is called busy.
-const BUSY: f64 = 0.2;
+const MAX_BUSY_SHARE: f64 = 0.2;
 /// The share of running time above which stolen time spoils many samples.
-const STOLEN: f64 = 0.02;
+const MAX_STOLEN_SHARE: f64 = 0.02;
 /// Three pools of four times the caches, in three quarters of the free memory.
-const MEMORY_A_CACHE_BYTE: u64 = 16;
+const MEMORY_PER_CACHE_BYTE: u64 = 16;
 
 /// What was found, and a remedy if it does harm. `None` if the system does not say.
 type Finding = Option<(String, Option<&'static str>)>;
@@ -96,7 +96,7 @@ fn memory(host: &Host) -> Finding {
                   memory, raise the limit, or pass --cpus with CPUs under fewer caches.";
     let room = Some(host.memory_room()).filter(|room| room.bytes < Bytes(u64::MAX))?;
     let caches = host.last_level_bytes(&host.allowed).unwrap_or_default();
-    let short = room.bytes.0 / MEMORY_A_CACHE_BYTE < caches.0;
+    let short = room.bytes.0 / MEMORY_PER_CACHE_BYTE < caches.0;
     Some((format!("{} available ({})", room.bytes, room.limit), short.then_some(remedy)))
 }
 
@@ -109,7 +109,10 @@ fn steal_time(host: &Host) -> Finding {
         host.allowed.iter().filter_map(|core| times.0.get(&core.cpu)).map(part).sum::<f64>()
     };
     let share = Some(sum(|t| t.stolen) / sum(|t| t.busy + t.stolen)).filter(|s| s.is_finite())?;
-    Some((format!("{:.1}% of running time", share * 100.0), (share > STOLEN).then_some(remedy)))
+    Some((
+        format!("{:.1}% of running time", share * 100.0),
+        (share > MAX_STOLEN_SHARE).then_some(remedy),
+    ))
 }
 
 /// Every online CPU counts, since work on one that we may not use still loads the memory.
@@ -121,9 +124,9 @@ fn load(host: &Host) -> Finding {
         return Some((format!("load average {average:.2}"), (average > 0.5).then_some(remedy)));
     }
     let before = CpuTimes::read(host);
-    std::thread::sleep(WATCH);
+    std::thread::sleep(LOAD_SAMPLE_TIME);
     let times = Some(CpuTimes::read(host).since(&before).0).filter(|times| !times.is_empty())?;
-    let busy = times.iter().filter(|(_, time)| time.busy > BUSY * time.all);
+    let busy = times.iter().filter(|(_, time)| time.busy > MAX_BUSY_SHARE * time.all);
     Some(match format_list(busy.map(|(cpu, _)| cpu.0)) {
         none if none.is_empty() => ("idle".into(), None),
         cpus => (format!("other work on CPU {cpus}"), Some(remedy)),

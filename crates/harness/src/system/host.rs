@@ -7,10 +7,12 @@ use contend_formats::machine::{Core, MachineDescription, Origin};
 use contend_formats::units::{Bytes, ClassId, CpuId, NodeId};
 
 use super::cgroup::{Cgroups, Throttle};
+use super::error::{Error, Exclusion};
 use super::memory::{self, MemoryRoom};
-use super::sysroot::{Entry, format_list, parse_list};
+use super::sysroot::{Entry, parse_list};
 use super::topology::{self, CPU_FOLDER, Cache, Cpu};
 use super::units::{self, CounterUnit};
+use super::warning::Warning;
 use super::{affinity, classes, description};
 use crate::experiment::MachineError;
 
@@ -31,11 +33,7 @@ pub struct Host {
 impl Host {
     /// The machine that this process runs on.
     pub fn this() -> Result<Self, MachineError> {
-        let allowed = affinity::allowed().map_err(|error| {
-            MachineError(format!(
-                "cannot read this process's CPU set: {error}. Allow sched_getaffinity in the sandbox"
-            ))
-        })?;
+        let allowed = affinity::allowed().map_err(Error::Affinity)?;
         let root = Entry::new(Path::new("/"));
         // Some sandboxes hide /sys, and others renumber the CPUs in it.
         let online = &topology::online(&root).unwrap_or_default() | &allowed;
@@ -45,16 +43,11 @@ impl Host {
     /// The machine whose `sys` and `proc` were copied into `sysroot`.
     pub fn at(sysroot: &Path) -> Result<Self, MachineError> {
         let root = Entry::new(sysroot);
-        let no_cpus = || {
-            MachineError(format!(
-                "{} lists no usable CPUs. Name a folder that holds a copy of {CPU_FOLDER}",
-                sysroot.display()
-            ))
-        };
+        let no_cpus = || Error::EmptySysroot(sysroot.into());
         let online = topology::online(&root).ok_or_else(no_cpus)?;
         let allowed = status_list(&root, "Cpus_allowed_list").unwrap_or_else(|| online.clone());
         let host = Self::read(root, false, &online, &allowed);
-        if host.allowed.is_empty() { Err(no_cpus()) } else { Ok(host) }
+        if host.allowed.is_empty() { Err(no_cpus().into()) } else { Ok(host) }
     }
 
     fn read(root: Entry, live: bool, online: &BTreeSet<u32>, allowed: &BTreeSet<u32>) -> Self {
@@ -66,15 +59,17 @@ impl Host {
             nodes = if ours.is_disjoint(&nodes) { nodes } else { &ours & &nodes };
         }
         let memory_nodes: Vec<NodeId> = nodes.into_iter().map(NodeId).collect();
-        let mut local = BTreeMap::new();
-        let mut core = |(&cpu, about): (&CpuId, &Cpu)| {
-            let nearest = || topology::nearest_node(&root, about.node, &memory_nodes);
+        let mut nearest_memory = BTreeMap::new();
+        let mut threads = Vec::new();
+        for (&cpu, about) in online.iter().filter(|(cpu, _)| allowed.contains(&cpu.0)) {
+            let node = *nearest_memory
+                .entry(about.node)
+                .or_insert_with(|| topology::nearest_node(&root, about.node, &memory_nodes));
             let class = classes.get(&cpu).copied().unwrap_or(ClassId(0));
-            Core { cpu, class, node: *local.entry(about.node).or_insert_with(nearest) }
-        };
-        let allowed = online.iter().filter(|(id, _)| allowed.contains(&id.0)).map(&mut core);
-        let (allowed, cgroups) = (allowed.collect(), Cgroups::read(&root));
-        Self { root, live, online, allowed, cgroups, counter_units, memory_nodes }
+            threads.push(Core { cpu, class, node });
+        }
+        let cgroups = Cgroups::read(&root);
+        Self { root, live, online, allowed: threads, cgroups, counter_units, memory_nodes }
     }
 
     /// The cores to measure on, in the order of their CPUs.
@@ -95,45 +90,45 @@ impl Host {
 
     /// The first allowed thread of each physical core.
     pub(super) fn physical_cores(&self) -> Vec<Core> {
+        self.first_threads(&self.allowed)
+    }
+
+    /// Of those `threads` that share a physical core, the first.
+    fn first_threads(&self, threads: &[Core]) -> Vec<Core> {
         let mut seen = BTreeSet::new();
-        let first_thread =
-            |core: &Core| seen.insert(self.online.get(&core.cpu).map(|cpu| cpu.core));
-        self.allowed.iter().copied().filter(first_thread).collect()
+        threads.iter().copied().filter(|thread| seen.insert(self.core_id(thread.cpu))).collect()
+    }
+
+    /// What tells the physical core of `cpu` from the others.
+    fn core_id(&self, cpu: CpuId) -> CpuId {
+        self.online.get(&cpu).map_or(cpu, |cpu| cpu.core)
     }
 
     fn not_allowed(&self, cpu: CpuId) -> MachineError {
         let cause = if self.online.contains_key(&cpu) {
-            "is outside this process's allowed set (taskset, a cpuset or the job scheduler)"
+            Exclusion::CpuSet
         } else if self.root.join(CPU_FOLDER).join(format!("cpu{cpu}")).exists() {
-            "is offline, so it is outside the allowed set"
+            Exclusion::Offline
         } else {
-            "does not exist, so it is outside the allowed set"
+            Exclusion::Absent
         };
-        let allowed = format_list(self.allowed.iter().map(|core| core.cpu.0));
-        MachineError(format!("CPU {cpu} {cause}. Pass --cpus with CPUs from {allowed}"))
+        let allowed = self.allowed.iter().map(|core| core.cpu).collect();
+        Error::NotAllowed { cpu, cause, allowed }.into()
     }
 
-    /// What limits a measurement on `cores`, each with its remedy.
+    /// What limits a measurement that takes each of `cores` for a core, each with its remedy.
     pub fn warnings(&self, cores: &[Core]) -> Vec<String> {
         let mut warnings = Vec::new();
-        let physical: BTreeSet<_> =
-            cores.iter().filter_map(|core| Some(self.online.get(&core.cpu)?.core)).collect();
-        if physical.len() < cores.len() {
-            warnings.push(
-                "Some of the CPUs are threads of one core, and sharing a core will pass for memory \
-                 contention. Pass --cpus with one thread of each core."
-                    .to_owned(),
-            );
+        if self.first_threads(cores).len() < cores.len() {
+            warnings.push(Warning::SharedCore);
         }
-        let all = self.physical_cores().len();
-        if let Some(quota) = self.cgroups.cpu_quota().filter(|&q| q < all.max(cores.len()) as f64) {
-            warnings.push(format!(
-                "A CPU quota allows {quota:.2} CPUs' worth of time, and {} of {all} cores were \
-                 used. Raise the quota to measure the whole machine.",
-                cores.len()
-            ));
+        let (cores_used, cores) = (cores.len(), self.physical_cores().len());
+        if let Some(cpus) = self.cgroups.cpu_quota()
+            && cpus < cores.max(cores_used) as f64
+        {
+            warnings.push(Warning::Quota { cpus, cores_used, cores });
         }
-        warnings
+        warnings.iter().map(Warning::to_string).collect()
     }
 
     /// The facts about the machine, seen from `cores`, that survive a reboot.

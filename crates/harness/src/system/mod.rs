@@ -7,6 +7,7 @@ mod classes;
 pub mod counters;
 mod description;
 mod diagnosis;
+mod error;
 mod host;
 mod load;
 mod memory;
@@ -15,6 +16,7 @@ mod sysroot;
 mod tests;
 mod topology;
 mod units;
+mod warning;
 mod watch;
 
 pub(crate) use affinity::Confinement;

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 /// Above `/proc/cpuinfo` of the largest machine that Linux supports.
-const LARGEST_FILE: u64 = 32 << 20;
+const MAX_FILE_BYTES: u64 = 32 << 20;
 /// Eight times the most CPUs that Linux can be built for.
-pub(super) const MOST_CPUS: u32 = 65_536;
+pub(super) const MAX_CPUS: u32 = 65_536;
 
 /// A folder or file of the tree.
 #[derive(Debug, Clone)]
@@ -33,7 +33,7 @@ impl Entry {
         let path = self.0.join(path);
         let file = path.is_file().then(|| File::open(path).ok())??;
         let mut bytes = Vec::new();
-        file.take(LARGEST_FILE).read_to_end(&mut bytes).ok()?;
+        file.take(MAX_FILE_BYTES).read_to_end(&mut bytes).ok()?;
         let text = String::from_utf8_lossy(&bytes);
         let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\0');
         (!text.is_empty()).then(|| text.to_owned())
@@ -88,7 +88,7 @@ pub(super) fn parse_list(text: &str) -> Option<BTreeSet<u32>> {
 
 fn parse_mask(text: &str) -> Option<BTreeSet<u32>> {
     let mut set = BTreeSet::new();
-    for (word, first) in text.rsplit(',').zip((0..MOST_CPUS).step_by(32)) {
+    for (word, first) in text.rsplit(',').zip((0..MAX_CPUS).step_by(32)) {
         let word = u32::from_str_radix(word, 16).ok()?;
         set.extend((0..32).filter(|bit| word >> bit & 1 == 1).map(|bit| first + bit));
     }

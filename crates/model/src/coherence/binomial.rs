@@ -5,12 +5,12 @@ const NEGLIGIBLE: f64 = 1e-25;
 
 /// The probability that one processor asks, kept with its complement so that both are precise.
 #[derive(Clone, Copy)]
-pub(super) struct Chance {
+pub(super) struct RequestProbability {
     asks: f64,
     log_silent: f64,
 }
 
-impl Chance {
+impl RequestProbability {
     pub(super) fn new(probability: f64) -> Self {
         let asks = probability.min(1.0);
         Self { asks, log_silent: (-asks).ln_1p() }

@@ -2,7 +2,7 @@
 //!
 //! States are named by b, the processors that are blocked, which is N − i in the paper.
 
-use super::binomial::{Binomial, Chance};
+use super::binomial::{Binomial, RequestProbability};
 use super::bus::Bus;
 
 /// A weight for each state.
@@ -32,32 +32,33 @@ impl States {
 
 /// The chance that a thinking processor asks during each kind of state.
 #[derive(Clone, Copy)]
-pub(super) struct Chances {
-    pub(super) idle: Chance,
-    pub(super) transfer: Chance,
-    pub(super) write_back: Chance,
+pub(super) struct RequestProbabilities {
+    pub(super) idle: RequestProbability,
+    pub(super) transfer: RequestProbability,
+    pub(super) write_back: RequestProbability,
 }
 
 pub(super) struct Chain {
     processors: usize,
     write_back_probability: f64,
-    chances: Chances,
+    probabilities: RequestProbabilities,
     /// The new requests during each state.
     during_serving: Vec<Binomial>,
     during_writing: Vec<Binomial>,
 }
 
 impl Chain {
-    pub(super) fn new(bus: &Bus, chances: Chances) -> Self {
+    pub(super) fn new(bus: &Bus, probabilities: RequestProbabilities) -> Self {
         let processors = bus.processors as usize;
-        let serving = |blocked| if blocked == 0 { chances.idle } else { chances.transfer };
+        let serving =
+            |blocked| if blocked == 0 { probabilities.idle } else { probabilities.transfer };
         Self {
             processors,
             write_back_probability: bus.write_back_probability,
-            chances,
+            probabilities,
             during_serving: (0..=processors).map(|b| serving(b).among(processors - b)).collect(),
             during_writing: (0..=processors)
-                .map(|b| chances.write_back.among(processors - b))
+                .map(|b| probabilities.write_back.among(processors - b))
                 .collect(),
         }
     }
@@ -93,11 +94,11 @@ impl Chain {
             self.leave_serving(b, found.serving[b], &mut inflow);
             let thinking = self.processors - b;
             let above = inflow.serving[b + 1..].iter().chain(&inflow.writing[b + 1..]);
-            let up =
-                above.sum::<f64>() + inflow.writing[b] * self.chances.write_back.some_of(thinking);
-            let falls = self.chances.transfer.none_of(thinking - 1);
+            let up = above.sum::<f64>()
+                + inflow.writing[b] * self.probabilities.write_back.some_of(thinking);
+            let falls = self.probabilities.transfer.none_of(thinking - 1);
             // A fall into a write-back during which someone asks comes straight back up.
-            let down = falls * (1.0 - q + q * self.chances.write_back.none_of(thinking));
+            let down = falls * (1.0 - q + q * self.probabilities.write_back.none_of(thinking));
             if up > down {
                 // The weights can grow past any `f64`, so the largest is kept at 1.
                 found.scale(down / up);

@@ -1,14 +1,14 @@
 //! The chain taken as semi-Markov: each state counts by its length.
 
-use super::binomial::Chance;
+use super::binomial::RequestProbability;
 use super::bus::{Case, Limit, Performance};
-use super::chain::{Chain, Chances, States};
+use super::chain::{Chain, RequestProbabilities, States};
 use crate::numeric::mean;
 
 pub(super) fn solve(case: Case<'_>, steps: usize) -> Limit {
-    let idle = Chance::new(case.asking());
+    let idle = RequestProbability::new(case.asking());
     let (transfer, write_back) = (idle.during(case.transfer), idle.during(case.bus.memory_cycles));
-    let chain = Chain::new(case.bus, Chances { idle, transfer, write_back });
+    let chain = Chain::new(case.bus, RequestProbabilities { idle, transfer, write_back });
     Limit {
         steady: steady(case, &chain.stationary()),
         wait_cycles_interval: None,
@@ -19,7 +19,7 @@ pub(super) fn solve(case: Case<'_>, steps: usize) -> Limit {
 /// The wait is N/X − c_int, but is summed from its parts: that difference loses a short wait.
 fn steady(case: Case<'_>, states: &States) -> Performance {
     let processors = f64::from(case.bus.processors);
-    let asking = Chance::new(case.asking());
+    let asking = RequestProbability::new(case.asking());
     // The cycles of a state for which a processor that was thinking at its start is blocked.
     let caught = |cycles: u32| (1..cycles as usize).map(|past| asking.some_of(past)).sum::<f64>();
     let (transfer, write_back) = (f64::from(case.transfer), f64::from(case.bus.memory_cycles));

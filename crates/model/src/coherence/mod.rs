@@ -67,8 +67,8 @@ impl Bus {
     /// A step is a bus cycle, except under [`Method::Published`], where it is a transition.
     pub fn solve(&self, method: Method, transient_steps: u32) -> Result<Solution, Error> {
         self.validate(method != Method::Published)?;
-        let most = (MAX_TRANSIENT_STATES / u64::from(self.processors)).min(MAX_TRANSIENT_STEPS);
-        whole("transient_steps", transient_steps.into(), 0, most)?;
+        let max = (MAX_TRANSIENT_STATES / u64::from(self.processors)).min(MAX_TRANSIENT_STEPS);
+        whole("transient_steps", transient_steps.into(), 0, max)?;
         if let Method::Simulate { cycles, .. } = method {
             whole("cycles", cycles, 1_000, MAX_LENGTH)?;
         }

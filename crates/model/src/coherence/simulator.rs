@@ -7,12 +7,12 @@ use rand::{Rng, SeedableRng};
 use rand_distr::Exp1;
 
 use super::bus::{Case, Limit, Performance};
-use crate::simulation::{BATCHES, Random, Ratio, WARM_UP};
+use crate::simulation::{BATCHES, Random, Ratio, WARM_UP_DIVISOR};
 
 pub(super) fn solve(case: Case<'_>, steps: usize, cycles: u64, seed: u64) -> Limit {
     let mut random = Random::seed_from_u64(seed);
     let mut simulator = Simulator::idle(case, &mut random);
-    (0..cycles / WARM_UP).for_each(|_| _ = simulator.tick());
+    (0..cycles / WARM_UP_DIVISOR).for_each(|_| _ = simulator.tick());
     let mut batches = [Totals::default(); BATCHES];
     for cycle in 0..cycles {
         batches[(cycle * BATCHES as u64 / cycles) as usize].add(simulator.tick());

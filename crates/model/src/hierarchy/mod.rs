@@ -21,6 +21,7 @@ mod solution;
 mod topology;
 
 use crate::error::{Error, count};
+pub use queues::Population;
 use queues::Queues;
 pub use solution::{ServerSolution, Solution};
 pub use topology::{Hierarchy, Level, Server, Visits};
@@ -42,15 +43,6 @@ pub enum Method {
     Mva(Population),
     /// Schweitzer's approximation to it, which needs no recursion.
     Schweitzer(Population),
-}
-
-/// The requests that circulate in a closed model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Population {
-    /// n: the requests of each processor.
-    pub customers: u32,
-    /// Whether they pass through the CPU, as a delay. Without it, all are always in the memory.
-    pub cpu_delay: bool,
 }
 
 impl Hierarchy {

@@ -1,8 +1,16 @@
 //! The open and closed solutions.
 
-use super::Population;
 use super::topology::{Demand, Hierarchy};
-use crate::numeric::least;
+use crate::numeric::bisect;
+
+/// The requests that circulate in a closed model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Population {
+    /// n: the requests of each processor.
+    pub customers: u32,
+    /// Whether they pass through the CPU, as a delay. Without it, all are always in the memory.
+    pub cpu_delay: bool,
+}
 
 /// A valid hierarchy, with the demand on each of its servers.
 pub(super) struct Queues<'a> {
@@ -93,7 +101,7 @@ impl Queues<'_> {
         let ahead = &ahead;
         let residences = |rate| self.demands.iter().map(move |d| d.residence(ahead(d, rate)));
         let too_fast = |rate: f64| rate * round(residences(rate).sum()) > customers;
-        let rate = least(f64::MIN_POSITIVE, f64::MAX, too_fast).next_down();
+        let rate = bisect(f64::MIN_POSITIVE, f64::MAX, too_fast).next_down();
         Flow { rate, residences: residences(rate).collect() }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use rand::Rng;
 
-use super::Random;
+use super::random::Random;
 
 /// Who is taken from the waiting room when a place in service comes free.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 use std::sync::LazyLock;
 
-use super::Random;
+use super::random::Random;
 
 /// A run is cut into this many batches, which are long enough to be taken as independent.
 pub(crate) const BATCHES: usize = 20;

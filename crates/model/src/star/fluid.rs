@@ -2,7 +2,7 @@
 
 use super::network::{Core, Memory, total_tokens};
 use super::solution::{CoreMeans, Equilibrium};
-use crate::numeric::least;
+use crate::numeric::bisect;
 
 /// Solves a valid network.
 pub(super) fn solve(memory: &Memory, cores: &[Core]) -> Equilibrium {
@@ -27,8 +27,8 @@ fn response_time(memory: &Memory, cores: &[Core]) -> f64 {
     let corner = |index: usize| first + index as f64;
     response(match (0..corners).find(|&index| keeps_up(corner(index))) {
         Some(0) => first,
-        Some(index) => least(corner(index - 1), corner(index), keeps_up),
-        None => least(corner(corners - 1), total_tokens(cores) as f64, keeps_up),
+        Some(index) => bisect(corner(index - 1), corner(index), keeps_up),
+        None => bisect(corner(corners - 1), total_tokens(cores) as f64, keeps_up),
     })
 }
 

@@ -1,55 +1,14 @@
-//! What to simulate, and the estimates that come of it.
+//! The estimates that come of a simulation.
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
-use super::Method;
+use super::method::Method;
 use super::network::{Core, MAX_EXACT_TOKENS, Network, total_tokens};
-use super::simulator::{self, Tally};
+use super::settings::{Simulation, Times};
+use super::simulator::{self, Counts};
 use super::solution::{CoreMeans, CoreSolution, Equilibrium, MemorySolution, Solution};
 use crate::error::{Error, whole};
 use crate::simulation::{MAX_LENGTH, Percentiles, Ratio};
-
-/// How the memory chooses among its requests.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Discipline {
-    /// All are served at once, and share the bandwidth evenly.
-    #[default]
-    Sharing,
-    /// B are served at once, in order of arrival.
-    Fifo,
-    /// B are served at once, and a free server takes any of the others.
-    Random,
-}
-
-/// The distribution of the time that one request takes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Times {
-    /// Exponential, as the exact method assumes.
-    #[default]
-    Exponential,
-    /// Always the mean.
-    Constant,
-}
-
-/// The settings of an event simulation.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Simulation {
-    /// How the memory chooses among its requests.
-    pub discipline: Discipline,
-    /// The times that cores take to send.
-    pub core_times: Times,
-    /// The times that the memory takes to serve.
-    pub memory_times: Times,
-    /// Requests to count, over all cores. `None` is a million, or 100 a token if that is more.
-    pub requests: Option<u64>,
-    /// The same seed gives the same result.
-    pub seed: u64,
-}
 
 /// The estimates from a simulation.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -81,7 +40,7 @@ pub struct SimulatedCore {
 }
 
 /// Fewer rounds than this for each token leave the start-up in the estimates.
-const FEWEST_ROUNDS: u64 = 20;
+const MIN_ROUNDS: u64 = 20;
 
 impl Network {
     /// Simulates the network event by event.
@@ -90,21 +49,21 @@ impl Network {
         self.limit_tokens(MAX_EXACT_TOKENS, "a simulation")?;
         let tokens = total_tokens(&self.cores);
         let requests = settings.requests.unwrap_or((100 * tokens).max(1_000_000));
-        whole("requests", requests, FEWEST_ROUNDS * tokens, MAX_LENGTH)?;
+        whole("requests", requests, MIN_ROUNDS * tokens, MAX_LENGTH)?;
 
-        let mut tally = simulator::run(&self.memory, &self.cores, settings, requests);
+        let mut counts = simulator::run(&self.memory, &self.cores, settings, requests);
         let solo: Vec<Ratio> =
             self.cores.iter().map(|core| self.simulated_alone(core, settings, requests)).collect();
         let solo_values: Vec<f64> = solo.iter().map(|ratio| ratio.value).collect();
-        let solution = Solution::new(self, self.averages(&tally), &solo_values);
+        let solution = Solution::new(self, self.averages(&counts), &solo_values);
         let cores = solution.cores.into_iter().enumerate().map(|(kind, means)| {
-            let throughput = tally.throughput(kind, means.copies);
+            let throughput = counts.throughput(kind, means.copies);
             SimulatedCore {
                 means,
-                requests: tally.kinds[kind].completed.iter().sum::<f64>() as u64,
+                requests: counts.kinds[kind].completed.iter().sum::<f64>() as u64,
                 throughput_interval: throughput.interval(),
                 slowdown_interval: solo[kind].over(throughput).interval(),
-                latency_percentiles: Percentiles::of(&mut tally.kinds[kind].latencies),
+                latency_percentiles: Percentiles::of(&mut counts.kinds[kind].latencies),
             }
         });
         Ok(SimulatedSolution { cores: cores.collect(), memory: solution.memory, requests })
@@ -115,27 +74,26 @@ impl Network {
         if [settings.core_times, settings.memory_times] == [Times::Exponential; 2] {
             return Ratio { value: self.alone(core, Method::Exact), half_width: 0.0 };
         }
-        let share =
-            (requests / self.cores.len() as u64).max(FEWEST_ROUNDS * u64::from(core.tokens));
+        let share = (requests / self.cores.len() as u64).max(MIN_ROUNDS * u64::from(core.tokens));
         simulator::run(&self.memory, &[Core { copies: 1, ..*core }], settings, share)
             .throughput(0, 1)
     }
 
-    fn averages(&self, tally: &Tally) -> Equilibrium {
-        let time: f64 = tally.durations.iter().sum();
+    fn averages(&self, counts: &Counts) -> Equilibrium {
+        let time: f64 = counts.durations.iter().sum();
         let means = self.cores.iter().enumerate().map(|(index, core)| {
-            let kind = &tally.kinds[index];
+            let kind = &counts.kinds[index];
             // Scaled to the core's tokens, since visits in progress at the two ends are cut off.
             let total = (kind.time_at_home + kind.time_in_memory).max(f64::MIN_POSITIVE);
             let tokens_for = |part: f64| f64::from(core.tokens) * part / total;
             CoreMeans {
-                throughput: tally.throughput(index, core.copies).value,
+                throughput: counts.throughput(index, core.copies).value,
                 at_home: tokens_for(kind.time_at_home),
                 in_memory: tokens_for(kind.time_in_memory),
                 work: tokens_for(kind.work),
             }
         });
-        let queue = tally.time_holding.iter().map(|holding| holding / time).collect();
+        let queue = counts.time_holding.iter().map(|holding| holding / time).collect();
         Equilibrium { cores: means.collect(), queue: Some(queue) }
     }
 }

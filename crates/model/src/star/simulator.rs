@@ -4,21 +4,23 @@ use rand::{Rng, SeedableRng};
 use rand_distr::Exp1;
 
 use super::network::{Core, Memory, total_tokens};
-use super::simulation::{Discipline, Simulation, Times};
-use crate::simulation::{BATCHES, Calendar, Order, Random, Ratio, Station, Thinning, WARM_UP};
+use super::settings::{Discipline, Simulation, Times};
+use crate::simulation::{
+    BATCHES, Calendar, Order, Random, Ratio, Station, Thinning, WARM_UP_DIVISOR,
+};
 
 /// What was counted after the warm-up.
-pub(super) struct Tally {
+pub(super) struct Counts {
     /// The length of each batch.
     pub(super) durations: [f64; BATCHES],
     /// Entry k is the time for which the memory held k tokens.
     pub(super) time_holding: Vec<f64>,
-    pub(super) kinds: Vec<KindTally>,
+    pub(super) kinds: Vec<KindCounts>,
 }
 
 /// Totals over the copies of one kind of core.
 #[derive(Clone, Default)]
-pub(super) struct KindTally {
+pub(super) struct KindCounts {
     pub(super) completed: [f64; BATCHES],
     /// Time summed over tokens.
     pub(super) time_at_home: f64,
@@ -28,12 +30,12 @@ pub(super) struct KindTally {
     pub(super) latencies: Vec<f64>,
 }
 
-impl Tally {
+impl Counts {
     fn new(cores: &[Core]) -> Self {
         Self {
             durations: [0.0; BATCHES],
             time_holding: vec![0.0; total_tokens(cores) as usize + 1],
-            kinds: vec![KindTally::default(); cores.len()],
+            kinds: vec![KindCounts::default(); cores.len()],
         }
     }
 
@@ -43,13 +45,13 @@ impl Tally {
 }
 
 /// Simulates a valid network until it has counted `requests` requests.
-pub(super) fn run(memory: &Memory, cores: &[Core], settings: &Simulation, requests: u64) -> Tally {
+pub(super) fn run(memory: &Memory, cores: &[Core], settings: &Simulation, requests: u64) -> Counts {
     let copies = cores.iter().enumerate().flat_map(|each| (0..each.1.copies).map(move |_| each));
     let homes: Vec<_> = copies
         .map(|(kind, core)| {
             let places = core.capacity.map_or(usize::MAX, |capacity| capacity.ceil() as usize);
             let station = Station::new(|home| core.rate(home), places, Order::Arrival);
-            Home { kind, core, station, updated: 0.0 }
+            CoreStation { kind, core, station, updated: 0.0 }
         })
         .collect();
     let (places, order) = match settings.discipline {
@@ -65,21 +67,21 @@ pub(super) fn run(memory: &Memory, cores: &[Core], settings: &Simulation, reques
         now: 0.0,
         random: Random::seed_from_u64(settings.seed),
         thinning: Thinning::new(requests),
-        tally: Tally::new(cores),
+        counts: Counts::new(cores),
     };
     simulator.start();
-    (0..requests / WARM_UP).for_each(|_| simulator.complete_one(0));
+    (0..requests / WARM_UP_DIVISOR).for_each(|_| simulator.complete_one(0));
     simulator.catch_up();
-    simulator.tally = Tally::new(cores);
+    simulator.counts = Counts::new(cores);
     for request in 0..requests {
         simulator.complete_one((request * BATCHES as u64 / requests) as usize);
     }
     simulator.catch_up();
-    simulator.tally
+    simulator.counts
 }
 
 /// One core.
-struct Home<'a, Rate> {
+struct CoreStation<'a, Rate> {
     kind: usize,
     core: &'a Core,
     station: Station<(), Rate>,
@@ -89,7 +91,7 @@ struct Home<'a, Rate> {
 
 struct Simulator<'a, CoreRate, MemoryRate> {
     settings: &'a Simulation,
-    homes: Vec<Home<'a, CoreRate>>,
+    homes: Vec<CoreStation<'a, CoreRate>>,
     /// When each core sends next.
     calendar: Calendar,
     /// Its jobs are the index of a core, and the work that its request needs.
@@ -97,7 +99,7 @@ struct Simulator<'a, CoreRate, MemoryRate> {
     now: f64,
     random: Random,
     thinning: Thinning,
-    tally: Tally,
+    counts: Counts,
 }
 
 impl<CoreRate: Fn(f64) -> f64, MemoryRate: Fn(f64) -> f64> Simulator<'_, CoreRate, MemoryRate> {
@@ -126,8 +128,8 @@ impl<CoreRate: Fn(f64) -> f64, MemoryRate: Fn(f64) -> f64> Simulator<'_, CoreRat
     }
 
     fn pass(&mut self, time: f64, batch: usize) {
-        self.tally.durations[batch] += time;
-        self.tally.time_holding[self.memory.held()] += time;
+        self.counts.durations[batch] += time;
+        self.counts.time_holding[self.memory.held()] += time;
         self.memory.advance(time);
     }
 
@@ -147,7 +149,7 @@ impl<CoreRate: Fn(f64) -> f64, MemoryRate: Fn(f64) -> f64> Simulator<'_, CoreRat
         let home = &mut self.homes[index];
         home.station.arrive((), work);
         self.calendar.set(index, self.now + home.station.until_next());
-        let kind = &mut self.tally.kinds[home.kind];
+        let kind = &mut self.counts.kinds[home.kind];
         kind.completed[batch] += 1.0;
         kind.time_in_memory += latency;
         kind.work += served;
@@ -160,7 +162,7 @@ impl<CoreRate: Fn(f64) -> f64, MemoryRate: Fn(f64) -> f64> Simulator<'_, CoreRat
     fn update(&mut self, index: usize, elapsed: f64) {
         let home = &mut self.homes[index];
         let elapsed = elapsed.min(home.station.until_next());
-        self.tally.kinds[home.kind].time_at_home += elapsed * home.station.held() as f64;
+        self.counts.kinds[home.kind].time_at_home += elapsed * home.station.held() as f64;
         home.station.advance(elapsed);
         home.updated = self.now;
     }

@@ -1,6 +1,6 @@
 //! The birth-death chain of Infinite Mix, for every number of cores in one pass.
 
-use super::{Contention, TaskQueue, stretches};
+use super::queue::{Contention, TaskQueue};
 
 /// The means for one stable number of cores.
 pub(super) struct Pool {
@@ -19,7 +19,7 @@ impl TaskQueue {
     pub(super) fn stretches(&self) -> Box<dyn Iterator<Item = f64> + '_> {
         match &self.contention {
             Contention::SharedFraction(p) => {
-                Box::new(stretches(*p).take(self.most_cores() as usize))
+                Box::new(stretches(*p).take(self.max_cores() as usize))
             }
             Contention::Stretch(table) => Box::new(table.iter().copied()),
         }
@@ -48,4 +48,16 @@ impl TaskQueue {
             })
         })
     }
+}
+
+/// s(1), s(2), and so on without end, for a shared fraction from 0 to 1.
+///
+/// It is the cycle time of the machine-repairman model with think time 1 − p and demand p.
+pub fn stretches(shared_fraction: f64) -> impl Iterator<Item = f64> {
+    let mut at_resource = 0.0;
+    (1u64..).map(move |active| {
+        let stretch = 1.0 + shared_fraction * at_resource;
+        at_resource = active as f64 * shared_fraction * (1.0 + at_resource) / stretch;
+        stretch
+    })
 }

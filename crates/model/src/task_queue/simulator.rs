@@ -6,10 +6,11 @@ use rand::{Rng, SeedableRng};
 use rand_distr::Exp1;
 use serde::Serialize;
 
-use super::{Contention, Solution, TaskQueue};
+use super::queue::{Contention, TaskQueue};
+use super::solution::Solution;
 use crate::error::{Error, count, whole};
 use crate::simulation::{
-    BATCHES, MAX_LENGTH, Order, Percentiles, Random, Ratio, Station, Thinning, WARM_UP,
+    BATCHES, MAX_LENGTH, Order, Percentiles, Random, Ratio, Station, Thinning, WARM_UP_DIVISOR,
 };
 
 /// The settings of a simulation.
@@ -55,7 +56,7 @@ impl TaskQueue {
         whole("tasks", settings.tasks, 100, MAX_LENGTH / u64::from(settings.slices))?;
 
         let mut pool = Pool::new(self, shared_fraction, cores, settings);
-        (0..settings.tasks / WARM_UP).for_each(|_| _ = pool.complete_one());
+        (0..settings.tasks / WARM_UP_DIVISOR).for_each(|_| _ = pool.complete_one());
         let thinning = Thinning::new(settings.tasks);
         let (mut responses, mut counts) = ([0.0; BATCHES], [0.0; BATCHES]);
         let (mut waiting, mut running, mut waited, mut kept) = (0.0, 0.0, 0.0, Vec::new());

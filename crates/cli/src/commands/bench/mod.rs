@@ -117,19 +117,13 @@ fn outcome(
 
 fn warnings(args: &Args, outcome: &Benchmark, samples: &Samples) -> Vec<String> {
     // A few retaken samples are usual on any machine.
-    const WORTH_SAYING: f64 = 0.25;
-    let mut warnings = Vec::new();
-    let share = samples.disturbances.len() as f64 / samples.taken as f64;
-    let times = |one: &&_| samples.disturbances.iter().filter(|other| other == one).count();
-    if let Some(commonest) = samples.disturbances.iter().max_by_key(times) {
-        let its_share = times(&commonest) as f64 / samples.taken as f64;
-        warnings.extend((share >= WORTH_SAYING).then(|| commonest.warning(its_share)));
-    }
+    const MIN_DISTURBED_SHARE: f64 = 0.25;
+    let mut warnings = samples.taken.warnings(MIN_DISTURBED_SHARE);
     if args.stores == Some(Stores::Streaming) && outcome.stores == Some(Stores::Cached.name()) {
         warnings.push("The portable form has no streaming stores, so it used cached ones.".into());
     }
     if outcome.conditions.interrupted {
-        warnings.push(format!("Interrupted after {}.", count(samples.taken, "sample")));
+        warnings.push(format!("Interrupted after {}.", count(samples.taken.samples(), "sample")));
     }
     warnings
 }

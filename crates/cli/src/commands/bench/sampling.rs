@@ -1,50 +1,53 @@
 //! Takes samples of one group, and picks the median.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use contend_experiment::{Disturbance, Experiment, Group, GroupSample, Machine, MachineError};
+use contend_experiment::rounds::{Attempt, Runner, Schedule};
+use contend_experiment::stats::interquartile_range;
+use contend_experiment::{
+    DisturbanceCounts, Experiment, Group, GroupSample, Machine, MachineError,
+};
 
 /// Short enough that most windows escape a passing disturbance, and that Ctrl-C acts at once.
-const LONGEST_WINDOW: Duration = Duration::from_millis(50);
-const SHORTEST_WINDOW: Duration = Duration::from_millis(1);
-const LEAST_SAMPLES: u32 = 5;
+const MAX_WINDOW: Duration = Duration::from_millis(50);
+const MIN_WINDOW: Duration = Duration::from_millis(1);
+const MIN_SAMPLES: u32 = 5;
 
 /// The samples that count.
 pub(super) struct Samples {
     /// At least one, slowest first.
     kept: Vec<GroupSample>,
-    /// What hit each sample that was disturbed.
-    pub(super) disturbances: Vec<Disturbance>,
     /// All that were taken, disturbed or not.
-    pub(super) taken: usize,
+    pub(super) taken: DisturbanceCounts,
 }
 
 impl Samples {
-    /// Measures for `duration`, and for as long again to replace disturbed samples. Those are
-    /// kept only if there is no other.
+    /// Measures for `duration`, and takes each disturbed sample once more. Those are kept only if
+    /// there is no other.
     pub(super) fn take(
         machine: &mut impl Machine,
         group: &Group,
         duration: Duration,
         stop: &AtomicBool,
     ) -> Result<Self, MachineError> {
-        let window = (duration / LEAST_SAMPLES).clamp(SHORTEST_WINDOW, LONGEST_WINDOW);
-        let wanted = (duration.div_duration_f64(window).round() as usize).max(1);
+        let window = (duration / MIN_SAMPLES).clamp(MIN_WINDOW, MAX_WINDOW);
+        let wanted = (duration.div_duration_f64(window).round() as u32).max(1);
         let experiment = Experiment { groups: vec![group.clone()], window };
-        let (mut clean, mut disturbed, mut disturbances) = (Vec::new(), Vec::new(), Vec::new());
-        loop {
+        let (mut undisturbed, mut disturbed) = (Vec::new(), Vec::new());
+        let mut taken = DisturbanceCounts::default();
+        Runner::default().run(1, Schedule::exactly(wanted), stop, |_| {
             let sample = machine.run(&experiment)?;
-            disturbances.extend(sample.disturbance);
-            if sample.disturbance.is_some() { &mut disturbed } else { &mut clean }
-                .extend(sample.groups);
-            let taken = clean.len() + disturbed.len();
-            if clean.len() >= wanted || taken >= 2 * wanted || stop.load(Ordering::Relaxed) {
-                let mut kept = if clean.is_empty() { disturbed } else { clean };
-                kept.sort_by(|a, b| a.bandwidth.0.total_cmp(&b.bandwidth.0));
-                return Ok(Self { kept, disturbances, taken });
+            taken.record(sample.disturbance);
+            match sample.disturbance {
+                None => undisturbed.extend(sample.groups),
+                Some(_) => disturbed.extend(sample.groups),
             }
-        }
+            Ok::<_, MachineError>(Attempt::new(window, sample.disturbance))
+        })?;
+        let mut kept = if undisturbed.is_empty() { disturbed } else { undisturbed };
+        kept.sort_by(|a, b| a.bandwidth.0.total_cmp(&b.bandwidth.0));
+        Ok(Self { kept, taken })
     }
 
     pub(super) fn count(&self) -> usize {
@@ -58,19 +61,18 @@ impl Samples {
 
     /// The distance between the quartiles over the median. `None` without repeats.
     pub(super) fn spread(&self) -> Option<f64> {
-        let (quarter, last) = (self.kept.len() / 4, self.kept.len() - 1);
-        let distance = self.kept[last - quarter].bandwidth.0 - self.kept[quarter].bandwidth.0;
-        (last > 0).then(|| distance / self.median().bandwidth.0)
+        let range = interquartile_range(self.kept.iter().map(|sample| sample.bandwidth.0))?;
+        Some(range / self.median().bandwidth.0)
     }
 
     pub(super) fn are_all_disturbed(&self) -> bool {
-        self.disturbances.len() == self.taken
+        self.taken.disturbed() == self.taken.samples()
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use contend_experiment::{Sample, Workload};
+    use contend_experiment::{Disturbance, Sample, Workload};
     use contend_formats::machine::Conditions;
     use contend_formats::units::Gbs;
 
@@ -105,7 +107,7 @@ mod tests {
     #[test]
     fn disturbed_samples_are_retaken_and_the_median_is_reported() {
         let samples = take(vec![9.0, -1.0, 30.0, -2.0, 8.0, 11.0, 10.0], false);
-        assert_eq!((samples.count(), samples.taken), (5, 7));
+        assert_eq!((samples.count(), samples.taken.samples()), (5, 7));
         assert_eq!((samples.median().bandwidth, samples.spread()), (Gbs(10.0), Some(0.2)));
         assert!(!samples.are_all_disturbed());
     }

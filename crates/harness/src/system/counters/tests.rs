@@ -5,6 +5,7 @@ use std::process::Command;
 use perf_event::events::Software;
 
 use super::*;
+use crate::prerequisite;
 
 const SOFTWARE: u32 = 1;
 const PAGE_FAULTS: Code = Code(SOFTWARE, Software::PAGE_FAULTS as u64);
@@ -12,7 +13,12 @@ const NO_SUCH_EVENT: Code = Code(SOFTWARE, 999);
 
 /// Page faults as "misses", beside an event that is refused. `None` where the call is forbidden.
 fn page_faults(scope: Scope) -> Option<ThreadCounters> {
-    Builder::new().kind(Software::DUMMY).build().ok()?;
+    let opens = Builder::new().kind(Software::DUMMY).build().is_ok();
+    // qemu-user has no such call, and the same tests run natively in another step.
+    let is_emulated = std::env::var_os("CONTEND_TEST_EMULATED").is_some();
+    if (is_emulated && !opens) || !prerequisite::met("perf_event_open", opens) {
+        return None;
+    }
     let codes = [vec![NO_SUCH_EVENT], vec![], vec![PAGE_FAULTS], vec![]];
     Some(ThreadCounters::open_codes(codes, scope).unwrap())
 }

@@ -1,29 +1,29 @@
 //! Runs programs and kernels side by side, so that everything timed had all its neighbours.
 
 use std::collections::BTreeSet;
+use std::panic::resume_unwind;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::{Duration, Instant};
 
+use contend_experiment::stats::{mean, median};
 use contend_formats::units::{CpuId, Gbs, Nanos, NodeId};
 
-use super::monitor::{Monitor, interrupted};
+use super::error::Error;
+use super::monitor::Monitor;
 use super::process::Program;
-use super::rounds::{mean, median};
-use crate::experiment::{
-    Disturbance, Experiment, Group, GroupSample, Machine, MachineError, Sample,
-};
+use crate::experiment::{Disturbance, Experiment, Group, GroupSample, Machine, Sample};
 use crate::system::{Confinement, CpuWatch, Host};
 
 /// Long against the gap between two windows, in which the kernels rest.
 const WINDOW: Duration = Duration::from_millis(40);
-const LEAST_WINDOWS: usize = 5;
+const MIN_WINDOWS: usize = 5;
 /// A short program is repeated for this long, so that the start of its neighbours does not count.
-const LEAST_TIME: Duration = Duration::from_millis(200);
+const MIN_TIME: Duration = Duration::from_millis(200);
 
 /// One copy of a program, and where it runs.
 #[derive(Debug, Clone)]
-pub(super) struct Seat<'a> {
+pub(super) struct PinnedProgram<'a> {
     pub(super) program: &'a Program,
     pub(super) cpus: Vec<CpuId>,
     /// `None` is the cores' own.
@@ -33,27 +33,27 @@ pub(super) struct Seat<'a> {
 /// What runs at one time.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Trial<'a> {
-    pub(super) seats: Vec<Seat<'a>>,
+    pub(super) programs: Vec<PinnedProgram<'a>>,
     pub(super) groups: Vec<Group>,
 }
 
-/// What a trial measured, in the order of its seats and groups.
+/// What a trial measured, in the order of its programs and groups.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Outcome {
-    /// The mean time of each seat's runs.
+    /// The mean time of each program's runs.
     pub(super) seconds: Vec<f64>,
     pub(super) groups: Vec<GroupSample>,
     pub(super) disturbance: Option<Disturbance>,
 }
 
 /// Counts those who have yet to finish their timed part. The others go on until it reaches 0.
-struct Finish<'a> {
+struct Completion<'a> {
     unfinished: AtomicUsize,
     failed: AtomicBool,
     stop: &'a AtomicBool,
 }
 
-impl Finish<'_> {
+impl Completion<'_> {
     fn cancelled(&self) -> bool {
         self.failed.load(SeqCst) || self.stop.load(SeqCst)
     }
@@ -61,13 +61,13 @@ impl Finish<'_> {
     /// Repeats `step`, and keeps the results of the steps that ended while everyone still ran.
     fn repeat<T>(
         &self,
-        mut step: impl FnMut() -> Result<T, MachineError>,
+        mut step: impl FnMut() -> Result<T, Error>,
         enough: impl Fn(&[T]) -> bool,
-    ) -> Result<Vec<T>, MachineError> {
+    ) -> Result<Vec<T>, Error> {
         let (mut results, mut finished) = (Vec::new(), false);
         while self.unfinished.load(SeqCst) > 0 {
             if self.cancelled() {
-                return Err(interrupted());
+                return Err(Error::Interrupted);
             }
             let result = step().inspect_err(|_| self.failed.store(true, SeqCst))?;
             if self.unfinished.load(SeqCst) > 0 {
@@ -90,83 +90,98 @@ impl Trial<'_> {
         machine: &mut dyn Machine,
         host: &Host,
         monitor: Monitor,
-    ) -> Result<Outcome, MachineError> {
+    ) -> Result<Outcome, Error> {
         let experiment = Experiment { groups: self.groups.clone(), window: WINDOW };
         let has_kernels = !self.groups.is_empty();
-        if has_kernels && !self.seats.is_empty() {
+        if has_kernels && !self.programs.is_empty() {
             // The first window allocates, which must be over before any program is timed.
             machine.run(&Experiment { window: Duration::from_millis(1), ..experiment.clone() })?;
         }
-        let unfinished = AtomicUsize::new(self.seats.len() + usize::from(has_kernels));
-        let finish = &Finish { unfinished, failed: AtomicBool::new(false), stop: monitor.stop };
+        let unfinished = AtomicUsize::new(self.programs.len() + usize::from(has_kernels));
+        let completion =
+            &Completion { unfinished, failed: AtomicBool::new(false), stop: monitor.stop };
         let watch = CpuWatch::start(host);
         let (samples, runs) = std::thread::scope(|scope| {
-            let seats: Vec<_> = self.seats.iter().map(|s| scope.spawn(|| s.run(finish))).collect();
-            let windows =
-                || finish.repeat(|| machine.run(&experiment), |w| w.len() >= LEAST_WINDOWS);
-            let samples = has_kernels.then(windows).unwrap_or(Ok(Vec::new()));
-            let join = |seat: std::thread::ScopedJoinHandle<_>| {
-                seat.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            let threads: Vec<_> =
+                self.programs.iter().map(|pinned| scope.spawn(|| pinned.run(completion))).collect();
+            let samples = if has_kernels {
+                completion.repeat(|| Ok(machine.run(&experiment)?), |all| all.len() >= MIN_WINDOWS)
+            } else {
+                Ok(Vec::new())
             };
-            (samples, seats.into_iter().map(join).collect::<Vec<_>>())
+            let runs: Vec<_> = threads
+                .into_iter()
+                .map(|thread| thread.join().unwrap_or_else(|panic| resume_unwind(panic)))
+                .collect();
+            (samples, runs)
         });
-        // The one that failed cancelled the others, and its message is the one to show.
-        let errors = runs.iter().filter_map(|run| run.as_ref().err()).chain(samples.as_ref().err());
-        if let Some(error) = errors.min_by_key(|error| error.0 == interrupted().0) {
-            return Err(MachineError(error.0.clone()));
+        let (mut seconds, mut cpu_time) = (Vec::new(), Duration::ZERO);
+        for run in runs {
+            match run {
+                Ok((mean_seconds, used)) => {
+                    seconds.push(mean_seconds);
+                    cpu_time += used;
+                }
+                // The one that failed cancelled the others, and its error is the one to show.
+                Err(Error::Interrupted) => {}
+                Err(error) => return Err(error),
+            }
         }
-        let (seconds, cpu_times): (Vec<f64>, Vec<Duration>) = runs.into_iter().flatten().unzip();
-        let cpus: BTreeSet<_> = self.seats.iter().flat_map(|seat| &seat.cpus).copied().collect();
-        let of_programs = watch.finish(&cpus, cpu_times.into_iter().sum());
-        let (groups, of_kernels) = summarise(&samples?);
+        let samples = samples?;
+        if seconds.len() < self.programs.len() {
+            return Err(Error::Interrupted);
+        }
+        let cpus: BTreeSet<_> =
+            self.programs.iter().flat_map(|pinned| &pinned.cpus).copied().collect();
+        let of_programs = watch.finish(&cpus, cpu_time);
+        let (groups, of_kernels) = summarise(&samples);
         Ok(Outcome { seconds, groups, disturbance: of_programs.or(of_kernels) })
     }
 }
 
-impl Seat<'_> {
+impl PinnedProgram<'_> {
     /// The mean time of the timed runs, and the CPU time of all runs.
-    fn run(&self, finish: &Finish) -> Result<(f64, Duration), MachineError> {
+    fn run(&self, completion: &Completion) -> Result<(f64, Duration), Error> {
         let confinement = Confinement::new(&self.cpus, self.memory_node);
         let (started, mut cpu_time) = (Instant::now(), Duration::ZERO);
         let once = || {
-            let report = self.program.run(&confinement, &|| finish.cancelled())?;
+            let report = self.program.run(&confinement, &|| completion.cancelled())?;
             cpu_time += report.user + report.system;
             Ok(report.elapsed.as_secs_f64())
         };
-        let times = finish.repeat(once, |_| started.elapsed() >= LEAST_TIME)?;
-        Ok((mean(times), cpu_time))
+        let times = completion.repeat(once, |_| started.elapsed() >= MIN_TIME)?;
+        Ok((mean(times).unwrap_or(f64::NAN), cpu_time))
     }
 }
 
 /// Each group over the undisturbed windows, or over all of them if most were disturbed.
 fn summarise(samples: &[Sample]) -> (Vec<GroupSample>, Option<Disturbance>) {
-    let (calm, disturbed): (Vec<&Sample>, Vec<&Sample>) =
+    let (undisturbed, disturbed): (Vec<&Sample>, Vec<&Sample>) =
         samples.iter().partition(|sample| sample.disturbance.is_none());
-    let kept = if calm.len() >= disturbed.len() { calm } else { disturbed };
+    let kept = if undisturbed.len() >= disturbed.len() { undisturbed } else { disturbed };
     let Some(first) = kept.first() else { return (Vec::new(), None) };
-    let group = |(index, like): (usize, &GroupSample)| {
-        let windows = || kept.iter().filter_map(|sample| sample.groups.get(index));
+    let groups = (0..first.groups.len()).map(|index| {
+        let windows = || kept.iter().filter_map(move |sample| sample.groups.get(index));
         // A program has phases, and a mean weighs each by its length.
-        let latency = || Nanos(mean(windows().filter_map(|window| Some(window.latency?.0))));
         GroupSample {
-            bandwidth: Gbs(mean(windows().map(|window| window.bandwidth.0))),
-            write_share: median(windows().map(|window| window.write_share)),
-            latency: like.latency.map(|_| latency()),
+            bandwidth: Gbs(mean(windows().map(|window| window.bandwidth.0)).unwrap_or_default()),
+            write_share: median(windows().map(|window| window.write_share)).unwrap_or_default(),
+            latency: mean(windows().filter_map(|window| Some(window.latency?.0))).map(Nanos),
             ..GroupSample::default()
         }
-    };
-    (first.groups.iter().enumerate().map(group).collect(), first.disturbance)
+    });
+    (groups.collect(), first.disturbance)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::program::stand_in::{StandIn, chase, quietly, shell};
+    use crate::program::fake::{FakeMachine, chase, quietly, shell};
 
-    fn run(programs: &[Program], groups: Vec<Group>) -> Result<Outcome, MachineError> {
-        let seat = |program| Seat { program, cpus: Vec::new(), memory_node: None };
-        let trial = Trial { seats: programs.iter().map(seat).collect(), groups };
-        trial.run(&mut StandIn::default(), &Host::this().unwrap(), quietly())
+    fn run(programs: &[Program], groups: Vec<Group>) -> Result<Outcome, Error> {
+        let pinned = |program| PinnedProgram { program, cpus: Vec::new(), memory_node: None };
+        let trial = Trial { programs: programs.iter().map(pinned).collect(), groups };
+        trial.run(&mut FakeMachine::default(), &Host::this().unwrap(), quietly())
     }
 
     #[test]
@@ -184,21 +199,21 @@ mod tests {
     #[test]
     fn a_step_that_ends_after_the_others_have_stopped_is_not_timed() {
         let stop = AtomicBool::new(false);
-        let finish = Finish { unfinished: 2.into(), failed: false.into(), stop: &stop };
+        let completion = Completion { unfinished: 2.into(), failed: false.into(), stop: &stop };
         let mut steps = 0;
         let step = || {
             steps += 1;
-            finish.unfinished.fetch_sub(usize::from(steps == 3), SeqCst);
+            completion.unfinished.fetch_sub(usize::from(steps == 3), SeqCst);
             Ok(steps)
         };
-        assert_eq!(finish.repeat(step, |_| true).unwrap(), [1, 2]);
+        assert_eq!(completion.repeat(step, |_| true).unwrap(), [1, 2]);
     }
 
     #[test]
     fn one_failure_ends_the_others_and_is_the_one_reported() {
         let folder = tempfile::tempdir().unwrap();
         let programs = [shell("sleep 600", folder.path()), shell("exit 9", folder.path())];
-        assert!(run(&programs, vec![chase()]).unwrap_err().0.contains("exit status: 9"));
+        assert!(run(&programs, vec![chase()]).unwrap_err().to_string().contains("exit status: 9"));
     }
 
     #[test]
@@ -207,9 +222,13 @@ mod tests {
             groups: vec![GroupSample { bandwidth: Gbs(gbs), ..GroupSample::default() }],
             disturbance,
         };
-        let (calm, spoilt) = (window(10.0, None), window(4.0, Some(Disturbance::Throttled)));
-        let (groups, disturbance) = summarise(&[spoilt.clone(), calm.clone(), calm.clone()]);
+        let (undisturbed, spoilt) = (window(10.0, None), window(4.0, Some(Disturbance::Throttled)));
+        let (groups, disturbance) =
+            summarise(&[spoilt.clone(), undisturbed.clone(), undisturbed.clone()]);
         assert_eq!((groups[0].bandwidth, disturbance), (Gbs(10.0), None));
-        assert_eq!(summarise(&[calm, spoilt.clone(), spoilt]).1, Some(Disturbance::Throttled));
+        assert_eq!(
+            summarise(&[undisturbed, spoilt.clone(), spoilt]).1,
+            Some(Disturbance::Throttled)
+        );
     }
 }

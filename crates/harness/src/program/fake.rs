@@ -7,17 +7,18 @@ use std::time::Duration;
 use contend_formats::machine::{Conditions, Core, MachineDescription};
 use contend_formats::units::{Bytes, CpuId, Gbs, Nanos};
 
-use super::{Monitor, Program};
+use super::monitor::Monitor;
+use super::process::Program;
 use crate::experiment::{Experiment, Group, GroupSample, Machine, MachineError, Sample, Workload};
 use crate::system::Host;
 
 /// Four cores. One streams 8 GB/s, and each GB/s adds 1 ns to a latency of 100.
 #[derive(Default)]
-pub(super) struct StandIn {
+pub(super) struct FakeMachine {
     pub(super) experiments: Vec<Experiment>,
 }
 
-impl Machine for StandIn {
+impl Machine for FakeMachine {
     fn conditions(&self) -> Conditions {
         // Programs really run on the first, so it must be one of ours.
         let first = Host::this().unwrap().usable_cores(None).unwrap()[0].cpu;

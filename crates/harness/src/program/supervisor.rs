@@ -1,8 +1,8 @@
 //! A process between us and a user's program, which sees that nothing the program starts outlives us.
 //!
 //! A process group would not do: a daemon leaves it, and nobody signals it if we are killed. The
-//! keeper adopts every orphan below it, and holds one end of a socket. When the program ends, or
-//! our end closes for any reason, it ends them all and writes a [`Report`].
+//! supervisor adopts every orphan below it, and holds one end of a control socket. When the program ends, or
+//! our end closes for any reason, it ends them all and writes a [`RunReport`].
 //!
 //! It is a fork of a threaded process that never calls `exec`, so nothing in it may allocate,
 //! take a lock or panic.
@@ -21,51 +21,53 @@ use libc::{c_int, c_ulong, pid_t};
 use crate::system::Confinement;
 
 /// The time from SIGTERM to SIGKILL, in which a program may remove half-written files.
-const GRACE: Duration = Duration::from_secs(1);
+const GRACE_PERIOD: Duration = Duration::from_secs(1);
 /// A process that has changed its user cannot be killed, and is not awaited for ever.
-const PATIENCE: Duration = Duration::from_secs(10);
+const KILL_TIMEOUT: Duration = Duration::from_secs(10);
 const SWEEP_INTERVAL: Duration = Duration::from_millis(2);
 
 /// How a program ended. The times include its threads and children.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Report {
+pub(super) struct RunReport {
     /// As `waitpid` gives it.
     pub(super) status: c_int,
     pub(super) elapsed: Duration,
     pub(super) user: Duration,
     pub(super) system: Duration,
     /// Whether it left processes running.
-    pub(super) left_strays: bool,
+    pub(super) left_orphans: bool,
 }
 
-impl Report {
-    pub(super) fn read(mut lifeline: &UnixStream) -> io::Result<Self> {
+impl RunReport {
+    pub(super) fn read(mut control_socket: &UnixStream) -> io::Result<Self> {
         let mut words = [[0; 8]; 5];
-        lifeline.read_exact(words.as_flattened_mut())?;
-        let [status, elapsed, user, system, strays] = words.map(u64::from_ne_bytes);
+        control_socket.read_exact(words.as_flattened_mut())?;
+        let [status, elapsed, user, system, orphans] = words.map(u64::from_ne_bytes);
         let [elapsed, user, system] = [elapsed, user, system].map(Duration::from_nanos);
-        Ok(Self { status: status as c_int, elapsed, user, system, left_strays: strays != 0 })
+        Ok(Self { status: status as c_int, elapsed, user, system, left_orphans: orphans != 0 })
     }
 
-    fn write(self, lifeline: RawFd) {
+    fn write(self, control_socket: RawFd) {
         let [elapsed, user, system] =
             [self.elapsed, self.user, self.system].map(|time| time.as_nanos() as u64);
-        let words = [self.status as u64, elapsed, user, system, self.left_strays.into()];
+        let words = [self.status as u64, elapsed, user, system, self.left_orphans.into()];
         // SAFETY: the call reads the array and no more.
-        unsafe { libc::write(lifeline, words.as_ptr().cast(), size_of_val(&words)) };
+        unsafe { libc::write(control_socket, words.as_ptr().cast(), size_of_val(&words)) };
     }
 }
 
-/// Makes `command` start under a keeper, which is then the child that `spawn` returns.
-/// `lifeline` must stay open until then.
-pub(super) fn attach(command: &mut Command, lifeline: &UnixStream, confinement: Confinement) {
-    let lifeline = lifeline.as_raw_fd();
+/// Makes `command` start under a supervisor, which is then the child that `spawn` returns.
+/// `control_socket` must stay open until then.
+pub(super) fn attach(command: &mut Command, control_socket: &UnixStream, confinement: Confinement) {
+    let control_socket = control_socket.as_raw_fd();
     // SAFETY: the closure makes only system calls that are safe between `fork` and `exec`.
-    unsafe { command.pre_exec(move || confinement.apply().and_then(|()| split(lifeline))) };
+    unsafe {
+        command.pre_exec(move || confinement.apply().and_then(|()| fork_supervisor(control_socket)))
+    };
 }
 
 /// Forks. It returns only in the process that goes on to `exec` the program.
-fn split(lifeline: RawFd) -> io::Result<()> {
+fn fork_supervisor(control_socket: RawFd) -> io::Result<()> {
     let checked = |result| if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) };
     // SAFETY: signal sets are valid when zeroed, and the calls write to nothing else. This process
     // has one thread, so it may fork.
@@ -75,15 +77,15 @@ fn split(lifeline: RawFd) -> io::Result<()> {
         libc::sigaddset(&mut child, libc::SIGCHLD);
         libc::sigprocmask(libc::SIG_BLOCK, &all, &mut before);
         libc::signal(libc::SIGCHLD, libc::SIG_DFL);
-        // In a group of its own, the keeper survives a SIGKILL that is sent to ours.
+        // In a group of its own, the supervisor survives a SIGKILL that is sent to ours.
         libc::setpgid(0, 0);
         libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1 as c_ulong);
         let exits = checked(libc::signalfd(-1, &child, libc::SFD_CLOEXEC))?;
         let started = Instant::now();
         let program = checked(libc::fork())?;
         if program > 0 {
-            close_all_but([lifeline.min(exits), lifeline.max(exits)]);
-            keep(program, started, lifeline, exits).write(lifeline);
+            close_all_but([control_socket.min(exits), control_socket.max(exits)]);
+            supervise(program, started, control_socket, exits).write(control_socket);
             libc::_exit(0);
         }
         // Without a terminal, a program that asks for a password fails and does not hang.
@@ -94,10 +96,10 @@ fn split(lifeline: RawFd) -> io::Result<()> {
     Ok(())
 }
 
-/// Copies of other keepers' sockets, or of the host lock, would keep them open after we die.
+/// Copies of other supervisors' sockets, or of the host lock, would keep them open after we die.
 fn close_all_but([low, high]: [RawFd; 2]) {
     for (first, last) in [(0, low - 1), (low + 1, high - 1), (high + 1, c_int::MAX)] {
-        // SAFETY: the keeper never uses these descriptors, and exits without running destructors.
+        // SAFETY: the supervisor never uses these descriptors, and exits without running destructors.
         unsafe {
             if first <= last && libc::syscall(libc::SYS_close_range, first, last, 0) != 0 {
                 // Before Linux 5.9. Descriptors are dealt lowest first, so few lie above ours.
@@ -109,14 +111,14 @@ fn close_all_but([low, high]: [RawFd; 2]) {
     }
 }
 
-fn keep(program: pid_t, started: Instant, lifeline: RawFd, exits: RawFd) -> Report {
+fn supervise(program: pid_t, started: Instant, control_socket: RawFd, exits: RawFd) -> RunReport {
     let mut status = None;
-    let mut left_strays = true;
-    while status.is_none() && child_exited(lifeline, exits) {
-        left_strays = reap(program, &mut status);
+    let mut left_orphans = true;
+    while status.is_none() && child_exited(control_socket, exits) {
+        left_orphans = reap(program, &mut status);
     }
     let elapsed = started.elapsed();
-    if left_strays {
+    if left_orphans {
         end_all(program, &mut status);
     }
     // SAFETY: a plain C struct, valid when zeroed, and the call writes only to it.
@@ -127,12 +129,12 @@ fn keep(program: pid_t, started: Instant, lifeline: RawFd, exits: RawFd) -> Repo
     };
     let [user, system] = [usage.ru_utime, usage.ru_stime]
         .map(|time| Duration::from_micros(time.tv_sec as u64 * 1_000_000 + time.tv_usec as u64));
-    Report { status: status.unwrap_or(libc::SIGKILL), elapsed, user, system, left_strays }
+    RunReport { status: status.unwrap_or(libc::SIGKILL), elapsed, user, system, left_orphans }
 }
 
-/// Waits until a child exits, or until the lifeline closes, which gives `false`.
-fn child_exited(lifeline: RawFd, exits: RawFd) -> bool {
-    let [closed, exited] = readable([lifeline, exits], None);
+/// Waits until a child exits, or until the control socket closes, which gives `false`.
+fn child_exited(control_socket: RawFd, exits: RawFd) -> bool {
+    let [closed, exited] = readable([control_socket, exits], None);
     if exited {
         let mut signal = [0u8; size_of::<libc::signalfd_siginfo>()];
         // SAFETY: the call writes at most the array's length.
@@ -164,22 +166,22 @@ fn reap(program: pid_t, program_status: &mut Option<c_int>) -> bool {
     }
 }
 
-/// Each child that dies hands its own children to the keeper, so the sweep repeats until none is left.
+/// Each child that dies hands its own children to the supervisor, so the sweep repeats until none is left.
 fn end_all(program: pid_t, status: &mut Option<c_int>) {
     let begun = Instant::now();
     signal_all(program, libc::SIGTERM);
-    while reap(program, status) && begun.elapsed() < PATIENCE {
-        if begun.elapsed() > GRACE {
+    while reap(program, status) && begun.elapsed() < KILL_TIMEOUT {
+        if begun.elapsed() > GRACE_PERIOD {
             signal_all(program, libc::SIGKILL);
         }
         std::thread::sleep(SWEEP_INTERVAL);
     }
-    // For a kernel or an emulator that would not make the keeper adopt orphans.
+    // For a kernel or an emulator that would not make the supervisor adopt orphans.
     signal_all(program, libc::SIGKILL);
 }
 
-/// Signals the program's process group and the keeper's children. An id in that list is not
-/// reused until the keeper reaps it.
+/// Signals the program's process group and the supervisor's children. An id in that list is not
+/// reused until the supervisor reaps it.
 fn signal_all(program: pid_t, signal: c_int) {
     let mut list = [0u8; 4096];
     // SAFETY: the path ends in a NUL, and `read` writes at most the array's length.

@@ -4,7 +4,8 @@ use contend_formats::import::perf::PerfStat;
 use contend_formats::task::{Source, TaskFile};
 use contend_formats::units::{Bytes, Gbs, Interval};
 
-use crate::experiment::MachineError;
+use super::error::Error;
+use super::warning::Warning;
 
 /// How far a count at the memory controller may be from the program's own traffic.
 const CONTROLLER_ERROR: f64 = 0.1;
@@ -12,7 +13,7 @@ const CONTROLLER_ERROR: f64 = 0.1;
 const UNSEEN_BY_MISSES: f64 = 3.0;
 
 /// A program's bus traffic, with a 90% interval.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Default)]
 pub(super) struct Traffic {
     pub(super) source: Source,
     /// The instrument, in words.
@@ -21,7 +22,7 @@ pub(super) struct Traffic {
     pub(super) low_gbs: f64,
     pub(super) high_gbs: f64,
     pub(super) write_share: Option<f64>,
-    pub(super) warnings: Vec<String>,
+    pub(super) warnings: Vec<Warning>,
 }
 
 impl Traffic {
@@ -31,37 +32,28 @@ impl Traffic {
         task.bandwidth_interval = Interval::between(self.low_gbs, self.high_gbs);
         task.write_share = self.write_share;
         task.conditions.instruments.insert("bandwidth".into(), self.how);
-        task.conditions.warnings.extend(self.warnings);
+        task.conditions.warnings.extend(self.warnings.iter().map(Warning::to_string));
     }
 
     /// From counts that were taken elsewhere, over `seconds`.
-    pub(super) fn of_perf_stat(
-        stat: &PerfStat,
-        seconds: f64,
-        line: Bytes,
-    ) -> Result<Self, MachineError> {
-        let counted = stat.traffic(line).map_err(|error| MachineError(error.to_string()))?;
+    pub(super) fn of_perf_stat(stat: &PerfStat, seconds: f64, line: Bytes) -> Result<Self, Error> {
+        let counted = stat.traffic(line)?;
         let gbs = counted.bytes / seconds / 1e9;
-        let mut warnings = stat.warnings.clone();
+        let mut warnings = Vec::new();
         if !counted.at_controller {
-            warnings.push(
-                "Misses leave out write-backs and often prefetches, so the traffic is a lower \
-                 bound. Count at the memory controller, or run `contend profile` on that machine."
-                    .into(),
-            );
+            warnings.push(Warning::MissesOnly);
         }
         if stat.system_wide || counted.at_controller {
-            warnings.push(
-                "The counts are of the whole machine, so they hold whatever else ran.".into(),
-            );
+            warnings.push(Warning::SystemWideCounts);
         }
+        let high_factor =
+            if counted.at_controller { 1.0 + CONTROLLER_ERROR } else { UNSEEN_BY_MISSES };
         Ok(Self {
             source: Source::PerfStat,
             how: format!("perf stat: {}", counted.events.join(" + ")),
             gbs,
             low_gbs: gbs * (1.0 - CONTROLLER_ERROR),
-            high_gbs: gbs
-                * if counted.at_controller { 1.0 + CONTROLLER_ERROR } else { UNSEEN_BY_MISSES },
+            high_gbs: gbs * high_factor,
             write_share: counted.write_share,
             warnings,
         })

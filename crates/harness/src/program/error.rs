@@ -1,0 +1,90 @@
+//! Why a program cannot be measured.
+
+use std::io;
+use std::process::ExitStatus;
+use std::time::Duration;
+
+use contend_formats::machine::Site;
+
+use crate::experiment::MachineError;
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Error {
+    #[error(transparent)]
+    Machine(#[from] MachineError),
+    #[error(transparent)]
+    PerfStat(#[from] contend_formats::Error),
+    /// The user stopped it, or something that ran beside it failed.
+    #[error("interrupted")]
+    Interrupted,
+    #[error("cannot run `{name}`: {cause}; {remedy}")]
+    CannotStart { name: String, cause: io::Error, remedy: &'static str },
+    #[error("`{name}` was killed from outside; run it again")]
+    Killed { name: String },
+    #[error(
+        "`{name}` failed ({status}), and only a run that succeeds is measured{}",
+        quote(stderr)
+    )]
+    Failed { name: String, status: ExitStatus, stderr: String },
+    #[error(
+        "`{name}` timed out after {timeout:?} and was ended; raise --timeout, or give it less work"
+    )]
+    TimedOut { name: String, timeout: Duration },
+    #[error(
+        "{cause}\nThat was run {run}, and the first succeeded. The command runs several times, so \
+         it must not trip over its own output."
+    )]
+    NotRepeatable { run: u32, cause: Box<Error> },
+    #[error(
+        "the mix needs {needed} cores at node={},class={}, and only {usable} can be used there; \
+         run fewer copies, or use `contend predict`",
+        site.node,
+        site.class
+    )]
+    TooFewCores { site: Site, needed: usize, usable: usize },
+    #[error(
+        "probes need two cores on one memory node, one for the program and one for its neighbour; \
+         allow more CPUs, install Valgrind, or pass --perf-stat"
+    )]
+    NoCoreForProbes,
+    #[error(
+        "the counts have no run time; give the command after `--` so that it is timed here, or \
+         record the event duration_time too"
+    )]
+    NoRunTime,
+    #[error("{0}; see `contend doctor`, or pass --instrument cachegrind or probes")]
+    Counters(#[from] CounterFault),
+    #[error("Valgrind is not installed; install it, or pass --instrument probes")]
+    NoValgrind,
+    #[error("cannot keep Valgrind's counts: {0}; set TMPDIR to a folder with room")]
+    ValgrindFiles(io::Error),
+    #[error("Valgrind wrote no miss counts; check that its Cachegrind tool runs")]
+    NoValgrindCounts,
+}
+
+/// Why the hardware counters give no traffic.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum CounterFault {
+    #[error("no hardware counter opens: {0}")]
+    Refused(io::Error),
+    #[error("last-level misses are not counted here")]
+    NoMissEvent,
+    #[error("the counter of last-level misses reads 0 on a kernel that misses")]
+    ReadsZero,
+    #[error("the counter of last-level misses shows {0:.2} for each miss of a pointer chase")]
+    CountsSomethingElse(f64),
+}
+
+/// The end of a program's standard error, ready to end a sentence.
+fn quote(stderr: &str) -> String {
+    match stderr.trim() {
+        "" => "; run it by itself to see why".into(),
+        words => format!(". It said:\n{words}"),
+    }
+}
+
+impl From<Error> for MachineError {
+    fn from(error: Error) -> Self {
+        Self(error.to_string())
+    }
+}

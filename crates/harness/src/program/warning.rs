@@ -1,0 +1,56 @@
+//! What makes a program's figures hard to trust, each with its remedy.
+
+use std::fmt;
+
+use super::error::Error;
+
+#[derive(Debug)]
+pub(super) enum Warning {
+    ShortRun,
+    UnsteadyRuns { fastest_seconds: f64, slowest_seconds: f64 },
+    OrphansEnded,
+    InstrumentFailed { instrument: &'static str, cause: Error },
+    MissesOnly,
+    SystemWideCounts,
+    UnseenSystemTime { system_cores: f64 },
+    ProbedOnFewerCores { busy_cores: f64, probed_cores: usize },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::ShortRun => f.write_str(
+                "The command is so short that starting it is much of its time. Give it more work.",
+            ),
+            Self::UnsteadyRuns { fastest_seconds, slowest_seconds } => write!(
+                f,
+                "Run times ranged from {fastest_seconds:.3} to {slowest_seconds:.3} s. A cold file \
+                 cache or another process may be the cause; raise --runs, or see `contend doctor`."
+            ),
+            Self::OrphansEnded => f.write_str(
+                "The command left processes running, which were ended and are not in its run time. \
+                 Make it wait for them.",
+            ),
+            Self::InstrumentFailed { instrument, cause } => {
+                write!(f, "{instrument} could not be used: {cause}")
+            }
+            Self::MissesOnly => f.write_str(
+                "Misses leave out write-backs and often prefetches, so the traffic is a lower \
+                 bound. Count at the memory controller, or run `contend profile` on that machine.",
+            ),
+            Self::SystemWideCounts => {
+                f.write_str("The counts are of the whole machine, so they hold whatever else ran.")
+            }
+            Self::UnseenSystemTime { system_cores } => write!(
+                f,
+                "The program keeps {system_cores:.2} cores busy in the OS kernel, whose traffic \
+                 Valgrind cannot see, so rely on the interval. --probe narrows it."
+            ),
+            Self::ProbedOnFewerCores { busy_cores, probed_cores } => write!(
+                f,
+                "The program keeps {busy_cores:.1} cores busy, but was probed on {probed_cores} to \
+                 leave room for its neighbours. Probe it on a larger machine, or with fewer threads."
+            ),
+        }
+    }
+}
