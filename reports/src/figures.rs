@@ -9,6 +9,7 @@
 //! ```
 
 use contend_formats::machine::{Origin, Site};
+use contend_formats::prediction::Placed;
 use contend_formats::profile::Parameter;
 use contend_formats::units::{Gbs, Interval};
 
@@ -81,7 +82,28 @@ pub fn parameter(parameter: &Parameter) -> String {
     }
 }
 
-/// Where a task and its memory are, such as `node 0, memory on node 1`.
+/// The interval of a slowdown, such as `1.20 to 1.31`.
+pub(crate) fn slowdown_interval(ends: Interval) -> String {
+    interval(ends, |end| format!("{end:.2}"))
+}
+
+/// A parameter's interval, unless its bound already stands for its value.
+pub(crate) fn parameter_interval(parameter: &Parameter) -> String {
+    if parameter.identified {
+        interval(parameter.interval, number)
+    } else {
+        "not identified".into()
+    }
+}
+
+/// The copies at each site, such as `node=0: 4; node=1: 3`.
+pub(crate) fn placement(placement: &[Placed]) -> String {
+    let each = placement.iter().map(|placed| format!("{}: {}", placed.site, placed.copies));
+    each.collect::<Vec<_>>().join("; ")
+}
+
+/// A site in prose, such as `node 0, memory on node 1`, for callers of the first release.
+/// contend itself prints a site by its `Display`, which `predict` accepts.
 pub fn site(site: Site) -> String {
     let mut text = format!("node {}", site.node);
     if site.class.0 > 0 {

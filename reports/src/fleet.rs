@@ -10,7 +10,7 @@ const ENDS: usize = 5;
 
 /// Each group's ranking and then the outliers, for a terminal.
 pub fn summary(fleet: &Fleet) -> String {
-    if !fleet.groups.iter().any(|group| group.judged) {
+    if !fleet.is_judged() {
         return format!("{}\n", plain_list(fleet));
     }
     let mut text = String::new();

@@ -8,34 +8,33 @@ use contend_formats::units::Bytes;
 use super::entry::Entry;
 
 /// Firmware reserves a little memory, and not the same on every node.
-const SAME_MEMORY: f64 = 0.02;
+const MEMORY_TOLERANCE: f64 = 0.02;
 
 /// The median memory size of a group, and the settings that most of its nodes share.
-pub(super) struct Usual<'a> {
+pub(super) struct Typical<'a> {
     memory: Option<Bytes>,
     settings: Vec<(&'a str, &'a str)>,
 }
 
-impl<'a> Usual<'a> {
+impl<'a> Typical<'a> {
     pub(super) fn among(entries: &[&'a Entry]) -> Self {
         let mut sizes: Vec<Bytes> =
             entries.iter().filter_map(|entry| entry.node.memory_bytes).collect();
         sizes.sort();
-        let mut holders: BTreeMap<(&str, &str), usize> = BTreeMap::new();
+        let mut counts: BTreeMap<(&str, &str), usize> = BTreeMap::new();
         for (name, value) in entries.iter().flat_map(|entry| &entry.settings) {
-            *holders.entry((name, value)).or_default() += 1;
+            *counts.entry((name, value)).or_default() += 1;
         }
-        holders.retain(|_, holders| *holders * 2 > entries.len());
-        Self {
-            memory: sizes.get(sizes.len() / 2).copied(),
-            settings: holders.into_keys().collect(),
-        }
+        counts.retain(|_, counts| *counts * 2 > entries.len());
+        Self { memory: sizes.get(sizes.len() / 2).copied(), settings: counts.into_keys().collect() }
     }
 
     /// Whether a node has clearly less memory than the median.
     pub(super) fn lacks_memory(&self, entry: &Entry) -> bool {
         let sizes = entry.node.memory_bytes.zip(self.memory);
-        sizes.is_some_and(|(own, usual)| (own.0 as f64) < (1.0 - SAME_MEMORY) * usual.0 as f64)
+        sizes.is_some_and(|(own, typical)| {
+            (own.0 as f64) < (1.0 - MEMORY_TOLERANCE) * typical.0 as f64
+        })
     }
 }
 
@@ -43,26 +42,26 @@ pub(super) fn explain(
     entry: &Entry,
     group: usize,
     deviations: Vec<Deviation>,
-    usual: &Usual,
+    typical: &Typical,
 ) -> Outlier {
-    let differs = |(own, usual): &(Bytes, Bytes)| {
-        own.0.abs_diff(usual.0) as f64 > SAME_MEMORY * usual.0 as f64
+    let differs = |(own, typical): &(Bytes, Bytes)| {
+        own.0.abs_diff(typical.0) as f64 > MEMORY_TOLERANCE * typical.0 as f64
     };
-    let memory = entry.node.memory_bytes.zip(usual.memory).filter(differs);
+    let memory = entry.node.memory_bytes.zip(typical.memory).filter(differs);
     let mut differences: Vec<String> = memory
         .iter()
-        .map(|(own, usual)| format!("It has {own} of memory, where the median is {usual}."))
+        .map(|(own, typical)| format!("It has {own} of memory, where the median is {typical}."))
         .collect();
-    for &(name, usual) in &usual.settings {
+    for &(name, typical) in &typical.settings {
         let own = entry.settings.get(name).map_or("not recorded", String::as_str);
-        if own != usual {
-            differences.push(format!("Its {name} is {own}, where most have {usual}."));
+        if own != typical {
+            differences.push(format!("Its {name} is {own}, where most have {typical}."));
         }
     }
-    let narrow = deviations.iter().any(|d| d.metric != Metric::Latency && d.change < 0.0);
-    let slow = deviations.iter().any(|d| d.metric == Metric::Latency && d.change > 0.0);
-    let likely_cause = match (narrow, slow) {
-        (true, _) if usual.lacks_memory(entry) => {
+    let less_bandwidth = deviations.iter().any(|d| d.metric != Metric::Latency && d.change < 0.0);
+    let more_latency = deviations.iter().any(|d| d.metric == Metric::Latency && d.change > 0.0);
+    let likely_cause = match (less_bandwidth, more_latency) {
+        (true, _) if typical.lacks_memory(entry) => {
             "Less memory and less bandwidth point to a dead memory channel or a missing DIMM."
         }
         (true, false) => {
@@ -82,7 +81,7 @@ pub(super) fn explain(
         name: entry.node.name.clone(),
         file: entry.node.file.clone(),
         group,
-        worse: narrow || slow,
+        worse: less_bandwidth || more_latency,
         deviations,
         differences,
         likely_cause: likely_cause.into(),

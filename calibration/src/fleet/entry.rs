@@ -1,6 +1,6 @@
 //! What a survey keeps of each profile.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use contend_formats::fleet::Node;
 use contend_formats::machine::{MachineDescription, Origin};
@@ -70,21 +70,20 @@ fn weakest_node(profile: &Profile) -> Option<Gbs> {
 }
 
 fn settings(machine: &MachineDescription) -> BTreeMap<String, String> {
-    let nodes: BTreeSet<NodeId> = machine.cores.iter().map(|core| core.node).collect();
     let mut settings = machine.settings.clone();
     settings.insert("OS kernel".into(), machine.os_kernel.clone());
-    settings.insert("number of memory nodes".into(), nodes.len().to_string());
+    settings.insert("number of memory nodes".into(), machine.node_count().to_string());
     settings
 }
 
 /// Names by its file each node whose host name is missing or shared.
-pub(super) fn tell_apart(entries: &mut [Entry]) {
-    let mut holders: HashMap<String, usize> = HashMap::new();
+pub(super) fn disambiguate_names(entries: &mut [Entry]) {
+    let mut counts: HashMap<String, usize> = HashMap::new();
     for entry in entries.iter() {
-        *holders.entry(entry.node.name.clone()).or_default() += 1;
+        *counts.entry(entry.node.name.clone()).or_default() += 1;
     }
     for Entry { node, .. } in entries {
-        if node.name.is_empty() || holders.get(&node.name) != Some(&1) {
+        if node.name.is_empty() || counts.get(&node.name) != Some(&1) {
             node.name = node.file.clone();
         }
     }

@@ -25,18 +25,18 @@ use std::collections::BTreeMap;
 
 use contend_formats::fleet::{Deviation, Fleet, Group, Metric, Node, Norm, Outlier};
 
-use cause::Usual;
+use cause::Typical;
 pub use entry::Entry;
 use entry::Hardware;
 
 /// With fewer nodes than this, nothing says which of them is the odd one.
-const LEAST_NODES: usize = 3;
+const MIN_NODES: usize = 3;
 /// Profiles that name no hardware are only assumed alike, which takes more of them to believe.
-const LEAST_UNNAMED_NODES: usize = 5;
+const MIN_UNNAMED_NODES: usize = 5;
 
 /// Surveys the machines. The result has no skipped files: only their reader knows of them.
 pub fn survey(mut entries: Vec<Entry>) -> Fleet {
-    entry::tell_apart(&mut entries);
+    entry::disambiguate_names(&mut entries);
     let mut alike: BTreeMap<Hardware, Vec<Entry>> = BTreeMap::new();
     for entry in entries {
         alike.entry(entry.hardware.clone()).or_default().push(entry);
@@ -58,11 +58,11 @@ fn add_group(fleet: &mut Fleet, hardware: Hardware, mut entries: Vec<Entry>) {
     entries.sort_by(|a, b| {
         bandwidth(b).total_cmp(&bandwidth(a)).then_with(|| a.node.file.cmp(&b.node.file))
     });
-    let whole: Vec<&Entry> = entries.iter().filter(|entry| !entry.node.interrupted).collect();
-    let least = if hardware.cpu_model.is_empty() { LEAST_UNNAMED_NODES } else { LEAST_NODES };
-    let judged = whole.len() >= least;
-    let norms = norm::norms(&whole, if judged { least } else { 1 });
-    let usual = Usual::among(&whole);
+    let complete: Vec<&Entry> = entries.iter().filter(|entry| !entry.node.interrupted).collect();
+    let min_nodes = if hardware.cpu_model.is_empty() { MIN_UNNAMED_NODES } else { MIN_NODES };
+    let judged = complete.len() >= min_nodes;
+    let norms = norm::norms(&complete, if judged { min_nodes } else { 1 });
+    let typical = Typical::among(&complete);
     let mut group = Group {
         origin: entries.first().map(|entry| entry.origin).unwrap_or_default(),
         cpu_model: hardware.cpu_model,
@@ -75,16 +75,16 @@ fn add_group(fleet: &mut Fleet, hardware: Hardware, mut entries: Vec<Entry>) {
         let mut node = ranked(entry, index + 1, &norms);
         let deviations: Vec<Deviation> = norms
             .iter()
-            .filter_map(|norm| norm::deviation(norm, &node, usual.lacks_memory(entry)))
+            .filter_map(|norm| norm::deviation(norm, &node, typical.lacks_memory(entry)))
             .collect();
         node.outlier = judged && !node.interrupted && !deviations.is_empty();
         if node.outlier {
-            fleet.outliers.push(cause::explain(entry, fleet.groups.len(), deviations, &usual));
+            fleet.outliers.push(cause::explain(entry, fleet.groups.len(), deviations, &typical));
         }
         group.nodes.push(node);
     }
     group.norms = norms;
-    group.notes = notes(&group, least, &fleet.groups);
+    group.notes = notes(&group, min_nodes, &fleet.groups);
     fleet.groups.push(group);
 }
 
@@ -95,7 +95,7 @@ fn ranked(entry: &Entry, rank: usize, norms: &[Norm]) -> Node {
 }
 
 /// The limits of what `group` shows. `larger` are the groups before it.
-fn notes(group: &Group, least: usize, larger: &[Group]) -> Vec<String> {
+fn notes(group: &Group, min_nodes: usize, larger: &[Group]) -> Vec<String> {
     let mut notes = Vec::new();
     let relative = larger
         .iter()
@@ -110,7 +110,7 @@ fn notes(group: &Group, least: usize, larger: &[Group]) -> Vec<String> {
     }
     if !group.judged {
         notes.push(format!(
-            "Outliers were not looked for: that takes {least} whole calibrations of like hardware."
+            "Outliers were not looked for: that takes {min_nodes} whole calibrations of like hardware."
         ));
         return notes;
     }

@@ -54,7 +54,7 @@ fn named(fleet: &Fleet) -> Vec<&str> {
 
 #[test]
 fn healthy_groups_seldom_have_an_outlier_and_a_lost_channel_is_found() {
-    for (nodes, scatter, most_false, least_found) in [
+    for (nodes, scatter, max_false, min_found) in [
         (3, 0.01, 2, 110),
         (8, 0.01, 2, 196),
         (8, 0.02, 6, 110),
@@ -71,7 +71,7 @@ fn healthy_groups_seldom_have_an_outlier_and_a_lost_channel_is_found() {
         println!(
             "{nodes} nodes, scatter {scatter}: {false_alarms} false alarms, {found} found of 200"
         );
-        assert!(false_alarms <= most_false && found >= least_found);
+        assert!(false_alarms <= max_false && found >= min_found);
     }
 }
 

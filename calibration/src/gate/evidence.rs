@@ -10,29 +10,29 @@ use std::collections::{BTreeMap, BTreeSet};
 use contend_formats::measurements::Family;
 use contend_formats::verdict::Measure;
 
-use super::spread::{Spread, pooled};
+use super::variance::{Variance, pooled};
 use crate::stats::{mean, median};
 
 /// The chance of a false alarm in one check, before the tolerance removes most of it.
-const FALSE_ALARMS: f64 = 0.01;
+const FALSE_ALARM_RATE: f64 = 0.01;
 /// The part of that chance spent on the shared offset, where there is one.
 const OFFSET_SHARE: f64 = 0.75;
 /// The chance beyond either end of a 90% interval.
 const TAIL: f64 = 0.05;
 
-/// The least standard deviations between runs that are assumed when baselines are few.
+/// The smallest standard deviations between runs that are assumed when baselines are few.
 const ASSUMED_OFFSET: f64 = 0.015;
 const ASSUMED_OWN: f64 = 0.01;
 /// The degrees of freedom that the assumption counts for with one to four baselines.
-const ASSUMED_FREEDOM: [f64; 4] = [30.0, 10.0, 6.0, 4.0];
-/// A spread as small as a quiet runner's is no surprise, and counts for this much more freedom.
-const QUIET_FREEDOM: f64 = 3.0;
-/// With this many baselines their own spread is used, however small.
-pub(super) const ENOUGH_BASELINES: usize = ASSUMED_FREEDOM.len() + 1;
+const ASSUMED_DOF: [f64; 4] = [30.0, 10.0, 6.0, 4.0];
+/// A variance as small as a quiet runner's is no surprise, and counts for this many more degrees of freedom.
+const QUIET_DOF: f64 = 3.0;
+/// With this many baselines their own variance is used, however small.
+pub(super) const ENOUGH_BASELINES: usize = ASSUMED_DOF.len() + 1;
 
 /// Figures beside the main measurements now and then jump by far more than their usual noise, as
 /// when a fit settles elsewhere. To fail on their own they must move this many times as far.
-const SIDE_CAUTION: f64 = 2.0;
+const SUPPORTING_FACTOR: f64 = 2.0;
 
 /// Metrics whose noise is expected to be alike.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,7 +49,7 @@ pub(super) enum Pool {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Sample {
     /// The value's logarithm, signed so that more is worse.
-    pub(super) badness: f64,
+    pub(super) log_cost: f64,
     /// Its standard error within the run.
     pub(super) noise: f64,
     /// The standard deviation of single samples within the run.
@@ -63,7 +63,7 @@ pub(super) struct Series {
     pub(super) current: Sample,
 }
 
-/// A change in badness, beside what chance can do.
+/// A change in log cost, beside what chance can do.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Shift {
     pub(super) size: f64,
@@ -81,7 +81,7 @@ pub(super) struct Evidence {
     /// The part of the change that the whole run shares.
     offset: Shift,
     /// The standard deviation between runs that all this rests on.
-    pub(super) deviation: f64,
+    pub(super) sigma: f64,
 }
 
 impl Evidence {
@@ -111,26 +111,26 @@ impl Series {
     }
 
     pub(super) fn centre(&self) -> f64 {
-        mean(self.samples().map(|sample| sample.badness)).unwrap_or(0.0)
+        mean(self.samples().map(|sample| sample.log_cost)).unwrap_or(0.0)
     }
 
     fn change(&self) -> f64 {
-        self.current.badness - self.centre()
+        self.current.log_cost - self.centre()
     }
 }
 
 /// The evidence on each series. All have `runs` baselines.
 pub(super) fn weigh(series: &[Series], runs: usize) -> Vec<Evidence> {
     let offset = Offset::of(series, runs);
-    let chance = FALSE_ALARMS * if offset.is_some() { 1.0 - OFFSET_SHARE } else { 1.0 };
-    let chance = chance / series.len() as f64;
+    let alpha = FALSE_ALARM_RATE * if offset.is_some() { 1.0 - OFFSET_SHARE } else { 1.0 };
+    let alpha = alpha / series.len() as f64;
     let offset_of =
         |series: &Series| offset.as_ref().filter(|_| !matches!(series.pool, Pool::Apart(_)));
 
     let residuals = |series: &Series| -> Vec<Option<f64>> {
         let shared = |run: usize| offset_of(series).map_or(0.0, |offset| offset.baselines[run]);
         let samples = series.baselines.iter().enumerate();
-        samples.map(|(run, sample)| sample.map(|sample| sample.badness - shared(run))).collect()
+        samples.map(|(run, sample)| sample.map(|sample| sample.log_cost - shared(run))).collect()
     };
     let residuals: Vec<_> = series.iter().map(residuals).collect();
     let pools = pools(series, &residuals);
@@ -141,24 +141,24 @@ pub(super) fn weigh(series: &[Series], runs: usize) -> Vec<Evidence> {
         let offset = offset_of(series);
         let unshared = if offset.is_some() { 0.0 } else { scatter.max(ASSUMED_OFFSET) };
         let assumed = scatter.max(ASSUMED_OWN).hypot(unshared);
-        let seen = Spread::of(residuals.iter().flatten().copied()).towards(pooled);
-        let spread = with_assumption(seen, assumed, series.samples().count());
+        let seen = Variance::of(residuals.iter().flatten().copied()).moderated(pooled);
+        let estimate = with_prior(seen, assumed, series.samples().count());
         let floors = floors(&[series]);
-        let mut own = shift(series.change(), spread, floors, series.samples().count(), chance);
+        let mut own = shift(series.change(), estimate, floors, series.samples().count(), alpha);
         if has_main && series.pool != Pool::Main {
-            own.critical *= SIDE_CAUTION;
+            own.critical *= SUPPORTING_FACTOR;
         }
         Evidence {
             own,
             offset: offset.map_or_else(Shift::default, |offset| offset.shift),
-            deviation: (spread.variance + offset.map_or(0.0, |offset| offset.variance)).sqrt(),
+            sigma: (estimate.value + offset.map_or(0.0, |offset| offset.variance)).sqrt(),
         }
     };
     series.iter().zip(&residuals).map(evidence).collect()
 }
 
 /// Each pool's variance between runs, and its scatter within them.
-fn pools(series: &[Series], residuals: &[Vec<Option<f64>>]) -> BTreeMap<Pool, (Spread, f64)> {
+fn pools(series: &[Series], residuals: &[Vec<Option<f64>>]) -> BTreeMap<Pool, (Variance, f64)> {
     let summary = |pool: Pool| {
         let members = series.iter().zip(residuals).filter(|(series, _)| series.pool == pool);
         let (members, values): (Vec<&Series>, Vec<&[Option<f64>]>) =
@@ -184,18 +184,18 @@ impl Offset {
             return None;
         }
         let of_run = |run: usize| {
-            middle_mean(
+            interquartile_mean(
                 main.iter()
-                    .filter_map(|series| Some(series.baselines[run]?.badness - series.centre())),
+                    .filter_map(|series| Some(series.baselines[run]?.log_cost - series.centre())),
             )
         };
         let baselines: Vec<f64> = (0..runs).map(of_run).collect();
-        let size = middle_mean(main.iter().map(|series| series.change()))
+        let size = interquartile_mean(main.iter().map(|series| series.change()))
             - mean(baselines.iter().copied())?;
         let assumed = typical_scatter(&main).max(ASSUMED_OFFSET);
-        let spread = with_assumption(Spread::of(baselines.iter().copied()), assumed, runs);
-        let shift = shift(size, spread, floors(&main), runs, FALSE_ALARMS * OFFSET_SHARE);
-        Some(Self { baselines, variance: spread.variance, shift })
+        let estimate = with_prior(Variance::of(baselines.iter().copied()), assumed, runs);
+        let shift = shift(size, estimate, floors(&main), runs, FALSE_ALARM_RATE * OFFSET_SHARE);
+        Some(Self { baselines, variance: estimate.value, shift })
     }
 }
 
@@ -203,32 +203,31 @@ impl Offset {
 /// It guards against baselines that agree by luck, and against a disturbed run.
 fn floors(members: &[&Series]) -> [f64; 2] {
     // A standard error from a handful of samples is often half as large again as the true one.
-    const LUCK: f64 = 1.5;
+    const MAX_OVERESTIMATE: f64 = 1.5;
     // What scatters samples, such as other guests of a host, also drifts, and no number of
     // samples averages that out.
     const DRIFT_SHARE: f64 = 0.4;
-    let floor = |sample: &Sample| (sample.noise / LUCK).max(sample.scatter * DRIFT_SHARE);
+    let floor =
+        |sample: &Sample| (sample.noise / MAX_OVERESTIMATE).max(sample.scatter * DRIFT_SHARE);
     let before = median(members.iter().flat_map(|series| series.samples()).map(floor));
     let now = median(members.iter().map(|series| floor(&series.current)));
     [before, now].map(Option::unwrap_or_default)
 }
 
-fn shift(size: f64, spread: Spread, floors: [f64; 2], runs: usize, chance: f64) -> Shift {
-    let [before, now] = floors.map(|floor| spread.variance.max(floor * floor));
+fn shift(size: f64, estimate: Variance, floors: [f64; 2], runs: usize, alpha: f64) -> Shift {
+    let [before, now] = floors.map(|floor| estimate.value.max(floor * floor));
     let error = (before / runs as f64 + now).sqrt();
     Shift {
         size,
-        critical: error * spread.deviations(chance),
-        margin: error * spread.deviations(TAIL),
+        critical: error * estimate.t_quantile(alpha),
+        margin: error * estimate.t_quantile(TAIL),
     }
 }
 
-fn with_assumption(seen: Spread, assumed: f64, runs: usize) -> Spread {
-    seen.towards(match ASSUMED_FREEDOM.get(runs.saturating_sub(1)) {
-        Some(&freedom) => Spread { variance: assumed.powi(2), freedom },
-        None => {
-            Spread { variance: ASSUMED_OFFSET.powi(2).min(seen.variance), freedom: QUIET_FREEDOM }
-        }
+fn with_prior(seen: Variance, assumed: f64, runs: usize) -> Variance {
+    seen.moderated(match ASSUMED_DOF.get(runs.saturating_sub(1)) {
+        Some(&dof) => Variance { value: assumed.powi(2), dof },
+        None => Variance { value: ASSUMED_OFFSET.powi(2).min(seen.value), dof: QUIET_DOF },
     })
 }
 
@@ -241,7 +240,7 @@ fn typical_scatter(members: &[&Series]) -> f64 {
 }
 
 /// The mean of the middle half, which a few regressed metrics do not move.
-fn middle_mean(values: impl Iterator<Item = f64>) -> f64 {
+fn interquartile_mean(values: impl Iterator<Item = f64>) -> f64 {
     let mut sorted: Vec<f64> = values.collect();
     sorted.sort_by(f64::total_cmp);
     let quarter = sorted.len() / 4;

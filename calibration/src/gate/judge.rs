@@ -12,13 +12,13 @@ use crate::Error;
 use crate::stats::{mean, median, z90};
 
 /// A pass rules out a regression of twice the tolerance, or of this much more if that is larger.
-const LEAST_HEADROOM: f64 = 0.02;
+const MIN_HEADROOM: f64 = 0.02;
 
 /// The metrics with their statuses.
 pub(super) struct Judged {
     pub(super) metrics: Vec<Metric>,
     /// The typical standard deviation between runs of a required metric.
-    pub(super) deviation: f64,
+    pub(super) sigma: f64,
     /// How many derived figures are worse only because a measured one is better.
     pub(super) excused: usize,
 }
@@ -61,12 +61,12 @@ pub(super) fn compare(
         conclude(metric, evidence);
     }
     let excused = excuse_side_effects(&mut paired, &evidence);
-    let least_role = paired.iter().map(|metric| metric.role).min();
+    let deciding_role = paired.iter().map(|metric| metric.role).min();
     let deciding =
-        paired.iter().zip(&evidence).filter(|(metric, _)| Some(metric.role) == least_role);
-    let deviation = median(deciding.map(|(_, evidence)| evidence.deviation)).unwrap_or(0.0);
+        paired.iter().zip(&evidence).filter(|(metric, _)| Some(metric.role) == deciding_role);
+    let sigma = median(deciding.map(|(_, evidence)| evidence.sigma)).unwrap_or(0.0);
     paired.append(&mut metrics);
-    Ok(Judged { metrics: paired, deviation, excused })
+    Ok(Judged { metrics: paired, sigma, excused })
 }
 
 fn matched<'a>(
@@ -105,24 +105,26 @@ impl<'a> Matched<'a> {
             None => Pool::Apart(metric.measure),
         };
         let values: Vec<f64> = baselines.iter().flatten().map(|reading| reading.value).collect();
-        let usual = 2 * values.len() > baselines.len();
-        if metric.role == Role::Required && (!usual || current.is_none() && any.may_lapse) {
+        let in_most_baselines = 2 * values.len() > baselines.len();
+        if metric.role == Role::Required
+            && (!in_most_baselines || current.is_none() && any.may_lapse)
+        {
             metric.role = Role::Supporting;
         }
         match tolerances.rule_for(&metric.name()) {
             None => {}
             Some((Allowance::Ignore, _)) => metric.role = Role::Shown,
-            Some((Allowance::Fraction(tolerance), picked)) => {
+            Some((Allowance::Fraction(tolerance), is_named)) => {
                 metric.tolerance = tolerance;
-                if picked && metric.better.is_some() {
+                if is_named && metric.better.is_some() {
                     metric.role = metric.role.min(Role::Supporting);
                 }
             }
         }
 
         let scale = Scale::of(&metric);
-        let logs = values.iter().map(|&value| scale.badness(value));
-        metric.baseline = mean(logs).map(|badness| scale.value(badness));
+        let logs = values.iter().map(|&value| scale.log_cost(value));
+        metric.baseline = mean(logs).map(|log_cost| scale.value(log_cost));
         metric.status = if current.is_some() { Status::New } else { Status::Missing };
         if let Some(&Reading { value, noise, .. }) = current {
             metric.current = Some(value);
@@ -138,7 +140,7 @@ impl<'a> Matched<'a> {
     fn series(&self) -> Option<Series> {
         let scale = Scale::of(&self.metric);
         let sample = |&Reading { value, noise, scatter, .. }| Sample {
-            badness: scale.badness(value),
+            log_cost: scale.log_cost(value),
             noise,
             scatter,
         };
@@ -162,27 +164,27 @@ struct Scale {
 impl Scale {
     fn of(metric: &Metric) -> Self {
         let sign = if metric.better == Some(Better::Higher) { -1.0 } else { 1.0 };
-        Self { sign, shift: f64::from(metric.measure == Measure::ModelError) }
+        Self { sign, shift: if metric.measure == Measure::ModelError { 1.0 } else { 0.0 } }
     }
 
-    fn badness(self, value: f64) -> f64 {
+    fn log_cost(self, value: f64) -> f64 {
         self.sign * (value + self.shift).ln()
     }
 
-    fn value(self, badness: f64) -> f64 {
-        (self.sign * badness).exp() - self.shift
+    fn value(self, log_cost: f64) -> f64 {
+        (self.sign * log_cost).exp() - self.shift
     }
 
     fn scaled(self, value: f64, factor: f64) -> f64 {
         ((value + self.shift) * factor - self.shift).clamp(0.0, f64::MAX)
     }
 
-    /// The relative change that a rise in badness stands for.
+    /// The relative change that a rise in log cost stands for.
     fn change(self, worse: f64) -> f64 {
         (self.sign * worse).exp_m1().min(f64::MAX)
     }
 
-    /// The rise in badness of a relative change for the worse. Nothing falls by more than all.
+    /// The rise in log cost of a relative change for the worse. Nothing falls by more than all.
     fn worse(self, fraction: f64) -> f64 {
         self.sign * (self.sign * fraction).max(-1.0).ln_1p()
     }
@@ -196,7 +198,7 @@ fn conclude(metric: &mut Metric, evidence: Evidence) {
     metric.change_interval = Interval::between(ends[0].min(ends[1]), ends[0].max(ends[1]));
 
     let tolerance = scale.worse(metric.tolerance);
-    let ruled_out = scale.worse(metric.tolerance + metric.tolerance.max(LEAST_HEADROOM));
+    let ruled_out = scale.worse(metric.tolerance + metric.tolerance.max(MIN_HEADROOM));
     let judged = metric.role != Role::Shown;
     metric.status = if evidence.is_worse_than(tolerance) {
         if judged { Status::Regression } else { Status::Changed }
@@ -225,8 +227,12 @@ fn excuse_side_effects(metrics: &mut [Metric], evidence: &[Evidence]) -> usize {
     if !improved || measured().any(|(metric, _)| metric.status == Status::Regression) {
         return 0;
     }
-    let side_effects = metrics.iter_mut().filter(|metric| metric.status == Status::Regression);
-    side_effects.map(|metric| metric.status = Status::Changed).count()
+    let mut excused = 0;
+    for metric in metrics.iter_mut().filter(|metric| metric.status == Status::Regression) {
+        metric.status = Status::Changed;
+        excused += 1;
+    }
+    excused
 }
 
 pub(super) fn is_past_tolerance(metric: &Metric) -> bool {

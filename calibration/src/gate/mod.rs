@@ -19,8 +19,8 @@ mod judge;
 mod notes;
 mod readings;
 mod run;
-mod spread;
 mod tolerances;
+mod variance;
 
 use contend_formats::machine::Conditions;
 use contend_formats::verdict::{Check, Metric, Status, Verdict};
@@ -48,7 +48,7 @@ pub struct Options {
 pub struct Gate {
     baselines: Vec<Run>,
     /// The baselines given that were copies of another.
-    copies: usize,
+    duplicates: usize,
     options: Options,
 }
 
@@ -76,7 +76,7 @@ impl Gate {
                 )));
             }
         }
-        Ok(Self { copies: given - baselines.len(), baselines, options })
+        Ok(Self { duplicates: given - baselines.len(), baselines, options })
     }
 
     /// The distinct baselines, in the order given. There is at least one.
@@ -135,7 +135,7 @@ impl Gate {
         let context = notes::Context {
             baselines: &baselines,
             current,
-            copies: self.copies,
+            duplicates: self.duplicates,
             left_out,
             same_run,
             first,

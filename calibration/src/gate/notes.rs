@@ -13,7 +13,7 @@ pub(super) struct Context<'a> {
     pub(super) baselines: &'a [&'a Run],
     pub(super) current: &'a Run,
     /// The baselines given that were copies of another.
-    pub(super) copies: usize,
+    pub(super) duplicates: usize,
     /// Whether the current run was among the baselines given, and whether it was the only one.
     pub(super) left_out: bool,
     pub(super) same_run: bool,
@@ -40,7 +40,7 @@ pub(super) fn on(judged: &Judged, verdict: Verdict, context: &Context) -> Vec<St
 }
 
 fn noise(judged: &Judged, context: &Context) -> String {
-    let percent = format!("{:.1}%", 100.0 * judged.deviation);
+    let percent = format!("{:.1}%", 100.0 * judged.sigma);
     match context.baselines.len() {
         _ if context.same_run => format!(
             "The current run is the only baseline, so nothing can differ. Another run would be \
@@ -101,7 +101,7 @@ fn on_the_files(context: &Context) -> Vec<String> {
     let probed = |run: &Run| source(run) == Some(Source::Probes);
     let unlike = baselines.iter().find_map(|run| run.unlike(current.conditions()));
     let notes = [
-        (context.copies > 0, "Baselines that are copies of one another count once."),
+        (context.duplicates > 0, "Baselines that are copies of one another count once."),
         (
             context.left_out && !context.same_run,
             "The current run was also given as a baseline, and is left out of them.",

@@ -15,7 +15,7 @@ use crate::predict::{Placement, Predictor, Request, Task};
 use crate::stats::{median, noise_of_median, z90};
 
 /// Less traffic counts as this much. Starting a process moves a few MB, and not the same few each time.
-const LEAST_TRAFFIC_GB: f64 = 0.01;
+const MIN_TRAFFIC_GB: f64 = 0.01;
 
 /// Copies of a program on a profiled machine.
 #[derive(Debug, Clone)]
@@ -68,9 +68,8 @@ impl Reading {
     }
 
     fn is_usable(&self) -> bool {
-        let least =
-            if self.metric.measure == Measure::ModelError { 0.0 } else { f64::MIN_POSITIVE };
-        (least..=f64::MAX).contains(&self.value)
+        let min = if self.metric.measure == Measure::ModelError { 0.0 } else { f64::MIN_POSITIVE };
+        (min..=f64::MAX).contains(&self.value)
     }
 }
 
@@ -91,17 +90,20 @@ pub(super) fn of(
 
 fn of_machine(profile: &Profile) -> Vec<Reading> {
     let planned = profile.conditions.origin != Origin::Imported;
-    let mut most_copies: BTreeMap<(&str, Site), u32> = BTreeMap::new();
-    for seen in profile.observations.iter().filter(|seen| seen.family == Family::Cores) {
-        let most = most_copies.entry((&seen.task, seen.site)).or_default();
-        *most = seen.cores.max(*most);
+    let mut max_copies: BTreeMap<(&str, Site), u32> = BTreeMap::new();
+    for observation in
+        profile.observations.iter().filter(|observation| observation.family == Family::Cores)
+    {
+        let max = max_copies.entry((&observation.task, observation.site)).or_default();
+        *max = observation.cores.max(*max);
     }
     let mut readings = Vec::new();
-    for seen in &profile.observations {
-        let at_an_end =
-            seen.cores == 1 || most_copies.get(&(&seen.task, seen.site)) == Some(&seen.cores);
-        let may_lapse = planned && !(seen.family == Family::Cores && at_an_end);
-        readings.extend(observed(seen, planned).map(|reading| Reading { may_lapse, ..reading }));
+    for observation in &profile.observations {
+        let at_an_end = observation.cores == 1
+            || max_copies.get(&(&observation.task, observation.site)) == Some(&observation.cores);
+        let may_lapse = planned && !(observation.family == Family::Cores && at_an_end);
+        readings
+            .extend(observed(observation, planned).map(|reading| Reading { may_lapse, ..reading }));
     }
 
     let typical = median(readings.iter().map(|reading| reading.scatter)).unwrap_or(0.0);
@@ -120,22 +122,27 @@ fn is_erratic(family: Family) -> bool {
     matches!(family, Family::Levels | Family::Sharing)
 }
 
-fn observed(seen: &Observation, planned: bool) -> impl Iterator<Item = Reading> {
-    let role = match seen.family {
+fn observed(observation: &Observation, planned: bool) -> impl Iterator<Item = Reading> {
+    let role = match observation.family {
         Family::Cores | Family::Mix => Role::Required,
         family if is_erratic(family) && planned => Role::Shown,
         _ if planned => Role::Supporting,
         _ => Role::Required,
     };
-    let latency = seen
-        .latency_ns
-        .map(|time| Reading::new(Measure::Latency, &seen.label, "ns", Better::Lower, time.0));
+    let latency = observation.latency_ns.map(|time| {
+        Reading::new(Measure::Latency, &observation.label, "ns", Better::Lower, time.0)
+    });
     // Elsewhere a chase's bandwidth only repeats its latency.
-    let has_traffic = latency.is_none() || !planned || seen.family == Family::Load;
-    let bandwidth =
-        Reading::new(Measure::Bandwidth, &seen.label, "GB/s", Better::Higher, seen.bandwidth_gbs.0);
+    let has_traffic = latency.is_none() || !planned || observation.family == Family::Load;
+    let bandwidth = Reading::new(
+        Measure::Bandwidth,
+        &observation.label,
+        "GB/s",
+        Better::Higher,
+        observation.bandwidth_gbs.0,
+    );
     // A paced load's bandwidth is what was asked for, and not a finding.
-    let bandwidth = bandwidth.with_role(if planned && seen.family == Family::Load {
+    let bandwidth = bandwidth.with_role(if planned && observation.family == Family::Load {
         Role::Shown
     } else {
         role
@@ -145,8 +152,8 @@ fn observed(seen: &Observation, planned: bool) -> impl Iterator<Item = Reading> 
         .into_iter()
         .chain(latency.map(|latency| latency.with_role(role)));
     readings.map(move |reading| Reading {
-        family: Some(seen.family),
-        ..reading.with_noise(seen.noise, seen.repeats)
+        family: Some(observation.family),
+        ..reading.with_noise(observation.noise, observation.repeats)
     })
 }
 
@@ -160,21 +167,14 @@ fn parameter(parameter: &Parameter) -> Option<Reading> {
     let value = parameter.value.filter(|_| parameter.identified)?;
     let mut subject = parameter.name.clone();
     subject.extend(parameter.task.iter().map(|task| format!(" of {task}")));
-    if let Some(Site { memory_node, node, class }) =
-        parameter.site.filter(|&site| site != Site::default())
-    {
-        subject += &format!("@node={node},class={class},memory={memory_node}");
+    if let Some(site) = parameter.site.filter(|&site| site != Site::default()) {
+        subject += &format!("@{site:#}");
     }
     let noise = match parameter.interval {
         Interval(Some(low), Some(high)) => Some((high / low).ln() / (2.0 * z90())),
         _ => None,
     };
-    let better = match parameter.name.as_str() {
-        "mu" | "B" | "lambda" | "tokens" | "capacity" | "peak_bandwidth" | "solo_bandwidth"
-        | "write_link" => Some(Better::Higher),
-        "path_delay" | "write_cost" | "weight" => Some(Better::Lower),
-        _ => None,
-    };
+    let better = parameter.key().and_then(|key| key.definition().better);
     let mut reading =
         Reading::new(Measure::Parameter, &subject, &parameter.unit, Better::Lower, value);
     reading.metric.better = better;
@@ -202,7 +202,7 @@ fn of_program(task: &TaskFile, name: &str, crowd: Option<&Crowd>) -> Result<Vec<
     }
     // Bytes, and not a rate: a program that moves the same bytes sooner has improved.
     let (unit, seconds) = if task.seconds > 0.0 { ("GB", task.seconds) } else { ("GB/s", 1.0) };
-    let traffic = (task.bandwidth_gbs.0 * seconds).max(LEAST_TRAFFIC_GB);
+    let traffic = (task.bandwidth_gbs.0 * seconds).max(MIN_TRAFFIC_GB);
     readings.push(
         Reading::new(Measure::Traffic, name, unit, Better::Lower, traffic)
             .with_role(Role::Required),

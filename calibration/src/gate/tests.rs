@@ -1,9 +1,10 @@
 //! The gate's decisions on made-up runs, whose noise and changes are known.
 
-use contend_formats::machine::{MachineDescription, Origin};
+use contend_formats::machine::{MachineDescription, Origin, Site};
+use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{FamilyScore, Observation, Parameter, Profile};
 use contend_formats::task::{Source, TaskFile};
-use contend_formats::units::{Bytes, Gbs};
+use contend_formats::units::{Bytes, Gbs, NodeId};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -239,6 +240,35 @@ fn parameters_and_the_models_error_can_fail_but_not_by_noise_or_improvement() {
     assert_eq!(check(baselines(10.0), now(1.0, 70.0, 0.01)).verdict, Verdict::Pass);
     let faster = check(baselines(0.3), now(1.2, 70.0, 0.01));
     assert_eq!((faster.verdict, status(&faster, "parameter/B")), (Verdict::Pass, Status::Changed));
+}
+
+#[test]
+fn the_table_of_parameters_says_which_are_gated() {
+    let with = |mut run: Profile, key: ParameterKey, value| {
+        let site = Some(Site { memory_node: NodeId(1), node: NodeId(1), ..Site::default() });
+        let name = key.definition().name.into();
+        run.parameters = vec![Parameter {
+            name,
+            site,
+            value: Some(value),
+            identified: true,
+            ..Parameter::default()
+        }];
+        run
+    };
+    for (key, now, expected) in [
+        (ParameterKey::TokenLimit, 10.0, Status::Regression),
+        (ParameterKey::TokenLimit, 24.0, Status::Improved),
+        (ParameterKey::PathDelay, 24.0, Status::Regression),
+        (ParameterKey::L2Size, 10.0, Status::Changed),
+    ] {
+        let baselines = QUIET.baselines(5).into_iter().map(|run| with(run, key, 16.0)).collect();
+        let found = check(baselines, with(QUIET.run(0, 0, 1.0), key, now));
+        // The first release's spelling, which tolerance files hold.
+        let name = format!("parameter/{}@node=1,class=0,memory=1", key.definition().name);
+        assert_eq!(status(&found, &name), expected, "{name}");
+        assert_eq!(found.verdict == Verdict::Regression, expected == Status::Regression);
+    }
 }
 
 fn on_machine(mut profile: Profile, change: impl Fn(&mut MachineDescription)) -> Profile {

@@ -8,7 +8,7 @@ use contend_formats::{Error, document, parse, text};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-const USUAL: f64 = 0.05;
+const DEFAULT_TOLERANCE: f64 = 0.05;
 
 /// A default tolerance, and others for the metrics whose names match a pattern.
 ///
@@ -78,7 +78,7 @@ impl Entry {
 impl Default for Tolerances {
     /// 5% for every metric.
     fn default() -> Self {
-        Self { default: USUAL, rules: Vec::new() }
+        Self { default: DEFAULT_TOLERANCE, rules: Vec::new() }
     }
 }
 
@@ -92,7 +92,7 @@ impl Tolerances {
     pub fn parse(text: &str) -> Result<Self, Error> {
         let file: File = document::parse(text)?;
         let default = match file.default.map(|entry| entry.allowance("default")).transpose()? {
-            None => USUAL,
+            None => DEFAULT_TOLERANCE,
             Some(Allowance::Fraction(fraction)) => fraction,
             Some(Allowance::Ignore) => {
                 return Err(Error::new(

@@ -49,9 +49,9 @@ pub(crate) fn quoted(text: &str) -> String {
     format!("{:?}", shortened(text, 60))
 }
 
-/// At most `most` characters of `text`, with a mark where the rest was cut.
-pub(crate) fn shortened(text: &str, most: usize) -> String {
-    match text.char_indices().nth(most) {
+/// At most `max` characters of `text`, with a mark where the rest was cut.
+pub(crate) fn shortened(text: &str, max: usize) -> String {
+    match text.char_indices().nth(max) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.to_owned(),
     }

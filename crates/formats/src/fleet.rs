@@ -18,6 +18,13 @@ pub struct Fleet {
     pub skipped: Vec<Skipped>,
 }
 
+impl Fleet {
+    /// Whether any group has enough nodes to tell an outlier.
+    pub fn is_judged(&self) -> bool {
+        self.groups.iter().any(|group| group.judged)
+    }
+}
+
 /// Nodes whose figures should agree.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -38,6 +45,13 @@ pub struct Group {
     pub notes: Vec<String>,
     /// The nodes, by rank.
     pub nodes: Vec<Node>,
+}
+
+impl Group {
+    /// The median of a figure, if enough nodes have it.
+    pub fn median(&self, metric: Metric) -> Option<f64> {
+        self.norms.iter().find(|norm| norm.metric == metric).map(|norm| norm.median)
+    }
 }
 
 /// A figure that nodes are compared on.

@@ -15,6 +15,7 @@
 //! # Ok::<(), contend_formats::Error>(())
 //! ```
 
+pub mod assessment;
 pub mod benchmark;
 pub mod diagnosis;
 pub mod document;
@@ -40,5 +41,6 @@ pub mod topology;
 pub mod units;
 pub mod verdict;
 mod version;
+mod warning;
 
 pub use error::Error;

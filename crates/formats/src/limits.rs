@@ -9,7 +9,7 @@ pub(crate) const FILE_BYTES: Bytes = Bytes(64 << 20);
 pub(crate) const TOML_BYTES: Bytes = Bytes(4 << 20);
 /// Rows of a table, or results in a tool's log.
 pub(crate) const ROWS: usize = 500_000;
-/// The size of one line of a table. The longest of ours describes the machine, at 50 bytes a core.
+/// The size of one line of a table. The longest of ours describes the machine, at 50 bytes per core.
 pub(crate) const LINE_BYTES: Bytes = Bytes(1 << 20);
 /// Values in a JSON file.
 pub(crate) const VALUES: usize = 2_000_000;
@@ -19,6 +19,10 @@ pub(crate) const NESTING: usize = 32;
 pub(crate) const CORES: u32 = 65_536;
 /// The highest CPU number in a list.
 pub(crate) const CPU_ID: u32 = 65_535;
+/// Last-level caches that a row may be spread over.
+pub(crate) const CACHE_DOMAINS: u32 = 1024;
+/// POWER has the most hardware threads per core.
+pub(crate) const THREADS_PER_CORE: u32 = 8;
 
 /// Refuses one more row when `count` have been read.
 pub(crate) fn check_rows(count: usize) -> Result<(), Error> {
@@ -29,7 +33,3 @@ pub(crate) fn check_rows(count: usize) -> Result<(), Error> {
         "more than {ROWS} rows, which is the limit; keep the rows that you need"
     )))
 }
-/// Last-level caches that a row may be spread over.
-pub(crate) const CACHE_DOMAINS: u32 = 1024;
-/// POWER has the most hardware threads per core.
-pub(crate) const THREADS_PER_CORE: u32 = 8;

@@ -1,6 +1,6 @@
 //! The description of a machine that is stored beside its results.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use schemars::JsonSchema;
@@ -143,6 +143,18 @@ pub struct MachineDescription {
     pub settings: BTreeMap<String, String>,
 }
 
+impl MachineDescription {
+    /// The memory nodes that its cores are on.
+    pub fn node_count(&self) -> usize {
+        BTreeSet::from_iter(self.cores.iter().map(|core| core.node)).len()
+    }
+
+    /// The classes that its cores are of.
+    pub fn class_count(&self) -> usize {
+        BTreeSet::from_iter(self.cores.iter().map(|core| core.class)).len()
+    }
+}
+
 /// How, where and when a set of measurements was taken.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -155,7 +167,7 @@ pub struct Conditions {
     pub tool_version: String,
     /// The version of the measured loops. Figures from different versions do not compare.
     pub kernel_version: Option<u32>,
-    /// The command that repeats the measurement, one argument an item.
+    /// The command that repeats the measurement, one argument per item.
     pub command: Vec<String>,
     /// When measuring began, in RFC 3339 form.
     pub started: Option<String>,

@@ -22,7 +22,7 @@ use crate::units::{Bytes, CpuId};
 use crate::{Error, limits};
 
 /// Longer than any run, and short enough to add to a clock.
-const LONGEST_SECONDS: f64 = 366.0 * 86_400.0;
+const MAX_SECONDS: f64 = 366.0 * 86_400.0;
 
 /// A size. `kB`, `MB`, `GB` and `TB` are powers of 1000; `KiB` or a bare `K`, and so on, are powers
 /// of 1024. Letter case does not matter, and a bare number is bytes.
@@ -71,7 +71,7 @@ pub fn duration(text: &str) -> Result<Duration, Error> {
             }
         }
     }
-    let duration = Duration::try_from_secs_f64(seconds).ok().filter(|_| seconds <= LONGEST_SECONDS);
+    let duration = Duration::try_from_secs_f64(seconds).ok().filter(|_| seconds <= MAX_SECONDS);
     duration.ok_or_else(|| expected(text, "a duration of at most a year"))
 }
 

@@ -83,7 +83,7 @@ pub struct Workers {
     pub run_seconds: f64,
     /// The mean time from a job's arrival to its end that is asked for.
     pub target_seconds: f64,
-    /// The most jobs a second that any number of workers can finish.
+    /// The most jobs per second that any number of workers can finish.
     pub max_arrival_rate: f64,
     /// The fewest workers that keep up. `None` if no number does.
     pub fewest_stable: Option<Pool>,
@@ -159,4 +159,18 @@ pub struct Launch {
     pub pinning: Vec<String>,
     /// The program and its arguments. Empty where the task's command is not known.
     pub command: Vec<String>,
+}
+
+impl Plan {
+    /// Whether the placement slows some job by more than the limit.
+    pub fn exceeds_limit(&self) -> bool {
+        self.placement.worst_slowdown > self.max_slowdown
+    }
+}
+
+impl Capacity {
+    /// Whether the cores run out before the limit on slowdown is reached.
+    pub fn is_limited_by_cores(&self) -> bool {
+        self.most_copies.copies == self.room
+    }
 }

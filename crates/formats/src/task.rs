@@ -103,35 +103,35 @@ pub struct TaskFile {
 }
 
 /// Far above any real time, bandwidth or ratio, and far below where their products overflow.
-const LARGEST_FIGURE: f64 = 1e9;
+const MAX_FIGURE: f64 = 1e9;
 
 impl TaskFile {
     /// Refuses figures that no program can have, as a typed file may hold.
     pub fn check(&self) -> Result<(), Error> {
         let Interval(low, high) = self.bandwidth_interval;
         let mut figures = vec![
-            ("seconds", Some(self.seconds), LARGEST_FIGURE),
+            ("seconds", Some(self.seconds), MAX_FIGURE),
             ("busy_cores", self.busy_cores, f64::from(crate::limits::CORES)),
-            ("bandwidth_gbs", Some(self.bandwidth_gbs.0), LARGEST_FIGURE),
-            ("the high end of bandwidth_interval", high, LARGEST_FIGURE),
-            ("the low end of bandwidth_interval", low, high.unwrap_or(LARGEST_FIGURE)),
+            ("bandwidth_gbs", Some(self.bandwidth_gbs.0), MAX_FIGURE),
+            ("the high end of bandwidth_interval", high, MAX_FIGURE),
+            ("the low end of bandwidth_interval", low, high.unwrap_or(MAX_FIGURE)),
             ("write_share", self.write_share, 1.0),
             ("stall_share", self.stall_share, 1.0),
         ];
-        figures.extend(self.run_seconds.iter().map(|&s| ("run_seconds", Some(s), LARGEST_FIGURE)));
+        figures.extend(self.run_seconds.iter().map(|&s| ("run_seconds", Some(s), MAX_FIGURE)));
         figures.extend(self.probes.iter().flat_map(|probe| {
             [
                 ("a probe's write_share", Some(probe.write_share), 1.0),
-                ("a probe's alone_gbs", Some(probe.alone_gbs.0), LARGEST_FIGURE),
-                ("a probe's beside_gbs", Some(probe.beside_gbs.0), LARGEST_FIGURE),
-                ("a probe's slowdown", Some(probe.slowdown), LARGEST_FIGURE),
-                ("a probe's latency_ratio", probe.latency_ratio, LARGEST_FIGURE),
-                ("a probe's noise", Some(probe.noise), LARGEST_FIGURE),
+                ("a probe's alone_gbs", Some(probe.alone_gbs.0), MAX_FIGURE),
+                ("a probe's beside_gbs", Some(probe.beside_gbs.0), MAX_FIGURE),
+                ("a probe's slowdown", Some(probe.slowdown), MAX_FIGURE),
+                ("a probe's latency_ratio", probe.latency_ratio, MAX_FIGURE),
+                ("a probe's noise", Some(probe.noise), MAX_FIGURE),
             ]
         }));
-        figures.into_iter().try_for_each(|(field, value, most)| match value {
-            Some(value) if !(0.0..=most).contains(&value) => {
-                Err(Error::new(format!("{field} is {value}; expected a number from 0 to {most}")))
+        figures.into_iter().try_for_each(|(field, value, max)| match value {
+            Some(value) if !(0.0..=max).contains(&value) => {
+                Err(Error::new(format!("{field} is {value}; expected a number from 0 to {max}")))
             }
             _ => Ok(()),
         })

@@ -5,7 +5,7 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// A bandwidth in 10⁹ bytes a second, which is also bytes a nanosecond.
+/// A bandwidth in 10⁹ bytes per second, which is also bytes per nanosecond.
 #[derive(
     Debug, Clone, Copy, Default, PartialEq, PartialOrd, Serialize, Deserialize, JsonSchema,
 )]

@@ -43,6 +43,16 @@ pub struct Check {
     pub metrics: Vec<Metric>,
 }
 
+impl Check {
+    /// The metrics that both the baselines and the current run have, the most urgent first.
+    pub fn compared(&self) -> Vec<&Metric> {
+        let mut compared: Vec<&Metric> =
+            self.metrics.iter().filter(|metric| metric.change.is_some()).collect();
+        compared.sort_by_key(|metric| (!metric.blocks(), !metric.needs_attention(), metric.role));
+        compared
+    }
+}
+
 /// A fact about the machine or the measuring that has changed.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -191,6 +201,16 @@ impl Metric {
     /// The name in tables and tolerance files, such as `bandwidth/load:8`.
     pub fn name(&self) -> String {
         format!("{}/{}", self.measure.name(), self.subject)
+    }
+
+    /// Whether it was compared, and has a say in the verdict.
+    pub fn was_judged(&self) -> bool {
+        self.role != Role::Shown && self.change.is_some()
+    }
+
+    /// Whether a reader should see it without asking.
+    pub fn needs_attention(&self) -> bool {
+        self.blocks() || matches!(self.status, Status::Improved | Status::Changed)
     }
 
     /// Whether it is a reason that the check did not pass.

@@ -1,5 +1,6 @@
 //! A few profiles side by side.
 
+use contend_formats::assessment::Leaders;
 use contend_formats::fleet::Fleet;
 use contend_formats::machine::Origin;
 use contend_formats::profile::{Curve, Headline, Parameter, Profile};
@@ -10,7 +11,7 @@ use super::chart::{
 };
 use super::fleet;
 use super::page::{Section, list, page, part_shown};
-use super::profile::curves::{self, KINDS, Kind, MOST_CHARTS, MOST_MARKS};
+use super::profile::curves::{self, KINDS, Kind, MAX_CHARTS, MAX_MARKS};
 use super::profile::{accuracy, conditions, parameters, summary, trust};
 use super::table::DataTable;
 use super::text;
@@ -18,25 +19,23 @@ use super::thin::distinct;
 use crate::figures::{count, labelled, number, or_dash, peak, percent};
 
 /// The most profiles that one page sets side by side: each needs a colour of its own.
-pub const MOST_COMPARED: usize = SERIES_COLOURS;
+pub const MAX_COMPARED: usize = SERIES_COLOURS;
+/// The first release's name for [`MAX_COMPARED`].
+pub const MOST_COMPARED: usize = MAX_COMPARED;
 
-const MOST_ROWS: usize = 200;
+const MAX_ROWS: usize = 200;
 
 /// A profile with the name that it goes by on the page.
 type Named<'a> = (String, &'a Profile);
 
 /// A page that sets named profiles side by side, and ranks those that `fleet` has found alike.
 ///
-/// Profiles past [`MOST_COMPARED`] are left out.
+/// Profiles past [`MAX_COMPARED`] are left out.
 pub fn comparison(profiles: &[(&str, &Profile)], fleet: &Fleet) -> Result<String, Error> {
-    let named = profiles.iter().take(MOST_COMPARED);
+    let named = profiles.iter().take(MAX_COMPARED);
     let named: Vec<Named> =
         named.map(|&(name, p)| (labelled(&text::name(name), p.conditions.origin), p)).collect();
-    let mut sections = if fleet.groups.iter().any(|group| group.judged) {
-        fleet::findings(fleet)?
-    } else {
-        Vec::new()
-    };
+    let mut sections = if fleet.is_judged() { fleet::findings(fleet)? } else { Vec::new() };
     sections.extend(scores(&named));
     for kind in &KINDS {
         sections.extend(overlaid(&named, kind)?);
@@ -66,15 +65,14 @@ fn latency(headline: &Headline) -> Option<f64> {
 }
 
 fn leaders(named: &[Named]) -> Markup {
-    let with = |figure: fn(&Headline) -> Option<f64>| {
-        named.iter().filter_map(move |(name, profile)| Some((name, figure(&profile.headline)?)))
-    };
+    let headlines: Vec<&Headline> = named.iter().map(|(_, profile)| &profile.headline).collect();
+    let leaders = Leaders::among(&headlines);
     html! {
-        @if let Some((name, most)) = with(bandwidth).max_by(|a, b| a.1.total_cmp(&b.1)) {
-            b { (name) } " drew the most bandwidth, " b { (number(most)) " GB/s" } ". "
+        @if let Some((index, peak)) = leaders.bandwidth {
+            b { (named[index].0) } " drew the most bandwidth, " b { (number(peak.0)) " GB/s" } ". "
         }
-        @if let Some((name, least)) = with(latency).min_by(|a, b| a.1.total_cmp(&b.1)) {
-            b { (name) } " had the lowest latency, " b { (number(least)) " ns" } ". "
+        @if let Some((index, latency)) = leaders.latency {
+            b { (named[index].0) } " had the lowest latency, " b { (number(latency.0)) " ns" } ". "
         }
         @if named.iter().any(|(_, profile)| !profile.headline.saturated) {
             "A bandwidth marked ≥ is a lower bound: that memory never filled."
@@ -160,7 +158,7 @@ fn overlaid(named: &[Named], kind: &Kind) -> Result<Option<Section>, Error> {
     let all: Vec<(&str, Vec<&Curve>)> =
         named.iter().map(|(name, p)| (name.as_str(), first_curves(p, kind))).collect();
     let labels =
-        distinct(all.iter().flat_map(|(_, curves)| curves).map(|curve| &curve.label), MOST_ROWS);
+        distinct(all.iter().flat_map(|(_, curves)| curves).map(|curve| &curve.label), MAX_ROWS);
     let overlay = |label: &String| {
         let series = all.iter().enumerate().filter_map(|(style, (name, curves))| {
             curves
@@ -187,14 +185,14 @@ fn overlaid(named: &[Named], kind: &Kind) -> Result<Option<Section>, Error> {
         all.iter().map(|(name, curves)| (name.to_string(), &curves[..])).collect();
     let body = html! {
         p { (kind.explanation) " Marks are measurements, and lines are the model, on each profile's first memory node." }
-        (chart::plots(plots.into_iter().take(MOST_CHARTS), MOST_MARKS)?)
-        (part_shown(MOST_CHARTS, total, "charts"))
+        (chart::plots(plots.into_iter().take(MAX_CHARTS), MAX_MARKS)?)
+        (part_shown(MAX_CHARTS, total, "charts"))
         (curves::table(kind, "Profile", &groups).folded("The numbers"))
     };
     Ok((total > 0).then(|| Section::new(kind.section, body)))
 }
 
-/// One column a profile, and one row for each name that `facts` gives for any of them.
+/// One column per profile, and one row for each name that `facts` gives for any of them.
 fn columns(
     named: &[Named],
     heading: &str,
@@ -203,7 +201,7 @@ fn columns(
     let facts: Vec<_> = named.iter().map(|(_, profile)| facts(profile)).collect();
     let mut table =
         DataTable::new([heading].into_iter().chain(named.iter().map(|(name, _)| name.as_str())));
-    for name in distinct(facts.iter().flatten().map(|[name, _]| name), MOST_ROWS) {
+    for name in distinct(facts.iter().flatten().map(|[name, _]| name), MAX_ROWS) {
         let cells = facts
             .iter()
             .map(|facts| facts.iter().find(|fact| &fact[0] == name).map_or("–", |fact| &fact[1]));

@@ -11,13 +11,13 @@ use super::text;
 use crate::figures::{count, number, or_dash, percent, signed_percent};
 use crate::fleet::{facts, hardware, measured, metric_name, outlier_name, unit};
 
-const MOST_GROUPS: usize = 16;
-const MOST_CARDS: usize = 100;
-const MOST_NAMED_FIRST: usize = 5;
+const MAX_GROUPS: usize = 16;
+const MAX_CARDS: usize = 100;
+const MAX_NAMED_FIRST: usize = 5;
 /// The nodes that all groups together may draw and list.
-const MOST_NODES: usize = 4000;
+const MAX_NODES: usize = 4000;
 /// A longer ranking is folded away.
-const MOST_OPEN_ROWS: usize = 24;
+const MAX_OPEN_ROWS: usize = 24;
 
 /// The report on a fleet, as a whole page.
 pub fn fleet(fleet: &Fleet) -> Result<String, Error> {
@@ -40,16 +40,16 @@ pub fn fleet(fleet: &Fleet) -> Result<String, Error> {
 
 pub(super) fn outlier_sentence(fleet: &Fleet) -> Markup {
     let first =
-        fleet.outliers.iter().take(MOST_NAMED_FIRST).map(|outlier| text::name(&outlier.name));
+        fleet.outliers.iter().take(MAX_NAMED_FIRST).map(|outlier| text::name(&outlier.name));
     let names = first.collect::<Vec<_>>().join(", ");
     html! {
         @match fleet.outliers.len() {
-            0 if fleet.groups.iter().any(|group| group.judged) => "No node stands out from others of its kind.",
+            0 if fleet.is_judged() => "No node stands out from others of its kind.",
             0 => {}
             1 => { b { (names) } " stands out from others of its kind." }
             all => {
                 b { (all) " nodes stand out" } " from others of their kind: " (names)
-                @if all > MOST_NAMED_FIRST { " and " (all - MOST_NAMED_FIRST) " more" } "."
+                @if all > MAX_NAMED_FIRST { " and " (all - MAX_NAMED_FIRST) " more" } "."
             }
         }
     }
@@ -75,19 +75,19 @@ pub(super) fn findings(fleet: &Fleet) -> Result<Vec<Section>, Error> {
     if !fleet.outliers.is_empty() {
         let body = html! {
             p { "The furthest first. Measure a node again, with nothing else on it, before you send for parts." }
-            div.cards { @for outlier in fleet.outliers.iter().take(MOST_CARDS) { (card(fleet, outlier)) } }
-            (part_shown(MOST_CARDS, fleet.outliers.len(), "outliers"))
+            div.cards { @for outlier in fleet.outliers.iter().take(MAX_CARDS) { (card(fleet, outlier)) } }
+            (part_shown(MAX_CARDS, fleet.outliers.len(), "outliers"))
         };
         sections.push(Section::new("Outliers", body));
     }
-    let groups = &fleet.groups[..fleet.groups.len().min(MOST_GROUPS)];
+    let groups = &fleet.groups[..fleet.groups.len().min(MAX_GROUPS)];
     let nodes: usize = groups.iter().map(|group| group.nodes.len()).sum();
     let body = html! {
         p {
             "Nodes are ranked by bandwidth within their kind. One is an outlier when it is further \
              from the median than the scatter between nodes can explain, and far enough to matter."
         }
-        @for group in groups { (ranking(group, (MOST_NODES * group.nodes.len()).div_ceil(nodes.max(1)))?) }
+        @for group in groups { (ranking(group, (MAX_NODES * group.nodes.len()).div_ceil(nodes.max(1)))?) }
         (part_shown(groups.len(), fleet.groups.len(), "kinds of hardware"))
     };
     sections.push(Section::new("Ranking", body));
@@ -108,10 +108,6 @@ fn card(fleet: &Fleet, outlier: &Outlier) -> Markup {
     }
 }
 
-fn median(group: &Group, metric: Metric) -> Option<f64> {
-    group.norms.iter().find(|norm| norm.metric == metric).map(|norm| norm.median)
-}
-
 fn group_table(groups: &[Group]) -> DataTable {
     let mut table = DataTable::new([
         "Hardware",
@@ -125,28 +121,28 @@ fn group_table(groups: &[Group]) -> DataTable {
         table.row([
             hardware(group),
             group.nodes.len().to_string(),
-            or_dash(median(group, Metric::Bandwidth), number),
-            or_dash(median(group, Metric::Latency), number),
+            or_dash(group.median(Metric::Bandwidth), number),
+            or_dash(group.median(Metric::Latency), number),
             if group.judged { outliers.to_string() } else { "–".into() },
         ]);
     }
     table
 }
 
-fn ranking(group: &Group, most_nodes: usize) -> Result<Markup, Error> {
-    let nodes = node_table(group, most_nodes);
+fn ranking(group: &Group, max_nodes: usize) -> Result<Markup, Error> {
+    let nodes = node_table(group, max_nodes);
     Ok(html! {
         h3 { (text::note(&hardware(group))) ": " (count(group.nodes.len(), "node")) }
         (list(&group.notes))
         @if group.judged {
-            (chart::grid(plots(group, most_nodes).map(Plot::draw))?)
+            (chart::grid(plots(group, max_nodes).map(Plot::draw))?)
             (norm_table(group).open())
         }
-        @if group.nodes.len() > MOST_OPEN_ROWS { (nodes.folded("Every node, by rank")) } @else { (nodes.open()) }
+        @if group.nodes.len() > MAX_OPEN_ROWS { (nodes.folded("Every node, by rank")) } @else { (nodes.open()) }
     })
 }
 
-fn plots(group: &Group, most_marks: usize) -> impl Iterator<Item = Plot> {
+fn plots(group: &Group, max_marks: usize) -> impl Iterator<Item = Plot> {
     let series = |place: fn(&Node) -> Option<(f64, f64)>| -> Vec<Series> {
         let kinds = [("like the others", false), ("outlier", true)].into_iter().enumerate();
         let series = kinds.map(|(style, (label, outlier))| {
@@ -158,9 +154,9 @@ fn plots(group: &Group, most_marks: usize) -> impl Iterator<Item = Plot> {
         series.filter(|series| !series.marks.is_empty()).collect()
     };
     let axis = |metric, label| {
-        // Without a least range, the noise between healthy nodes would fill the chart.
+        // Without a minimum range, the noise between healthy nodes would fill the chart.
         let near =
-            median(group, metric).into_iter().flat_map(|median| [0.9 * median, 1.05 * median]);
+            group.median(metric).into_iter().flat_map(|median| [0.9 * median, 1.05 * median]);
         Axis::linear(label).covering(near)
     };
     let bandwidth = axis(Metric::Bandwidth, "Bandwidth (GB/s)");
@@ -178,12 +174,11 @@ fn plots(group: &Group, most_marks: usize) -> impl Iterator<Item = Plot> {
         axis(Metric::Latency, "Idle latency (ns)"),
         both,
     );
-    let plots =
-        [Plot { guide: median(group, Metric::Bandwidth).map(Guide::Level), ..ranked }, both];
+    let plots = [Plot { guide: group.median(Metric::Bandwidth).map(Guide::Level), ..ranked }, both];
     plots
         .into_iter()
         .filter(|plot| !plot.series.is_empty())
-        .map(move |plot| Plot { most_marks, ..plot })
+        .map(move |plot| Plot { max_marks, ..plot })
 }
 
 fn norm_table(group: &Group) -> DataTable {
@@ -199,10 +194,10 @@ fn norm_table(group: &Group) -> DataTable {
     table
 }
 
-fn node_table(group: &Group, most_nodes: usize) -> DataTable {
+fn node_table(group: &Group, max_nodes: usize) -> DataTable {
     let headings =
         ["Rank", "Node", "Bandwidth (GB/s)", "From median", "Latency (ns)", "Memory", "Remark"];
-    let mut table = DataTable::new(headings).keeping(most_nodes);
+    let mut table = DataTable::new(headings).keeping(max_nodes);
     for node in &group.nodes {
         let [bandwidth, latency] = measured(node);
         table.row([

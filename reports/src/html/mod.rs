@@ -17,7 +17,7 @@ mod text;
 mod thin;
 
 pub use chart::Error;
-pub use comparison::{MOST_COMPARED, comparison};
+pub use comparison::{MAX_COMPARED, MOST_COMPARED, comparison};
 pub use fleet::fleet;
 pub use profile::profile;
 pub use sweep::{Line, LineChart, line_chart};

@@ -9,8 +9,8 @@ const STYLE: &str = include_str!("style.css");
 /// Makes the browser itself refuse any script or request.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
 /// With the frame around it, this much content stays under 2 MB.
-const MOST_BYTES: usize = 1_950_000;
-const MOST_LIST_ITEMS: usize = 60;
+const MAX_BYTES: usize = 1_950_000;
+const MAX_LIST_ITEMS: usize = 60;
 
 /// A titled part of a page.
 pub(crate) struct Section {
@@ -50,22 +50,16 @@ impl Section {
 /// A whole page. `lede` is its first screen. Origins other than hardware are named throughout.
 pub(crate) fn page(title: &str, origins: &[Origin], lede: Markup, sections: &[Section]) -> String {
     let title = text::name(title);
-    let unreal = [Origin::Simulated, Origin::Emulated].into_iter().filter(|o| origins.contains(o));
-    let unreal: Vec<Origin> = unreal.collect();
+    let synthetic =
+        [Origin::Simulated, Origin::Emulated].into_iter().filter(|o| origins.contains(o));
+    let synthetic: Vec<Origin> = synthetic.collect();
     let partly = if origins.windows(2).all(|pair| pair[0] == pair[1]) { "" } else { "partly-" };
-    let classes: Vec<String> = unreal.iter().map(|o| format!("{partly}{}", o.label())).collect();
+    let classes: Vec<String> = synthetic.iter().map(|o| format!("{partly}{}", o.label())).collect();
     let words: Vec<String> = classes.iter().map(|class| class.replace('-', " ")).collect();
     let labels = html! { @for word in &words { " " (badge(Tone::Caution, word)) } };
     let too_large = html! { p { "This section would make the page too large to forward. The profile holds its figures." } };
     let mut shown: Vec<_> = sections.iter().filter_map(Section::body).collect();
-    // Each section limits what it draws, so only a flood of very long names comes to this.
-    for _ in sections {
-        if lede.0.len() + shown.iter().map(|(_, body)| body.0.len()).sum::<usize>() > MOST_BYTES
-            && let Some((_, largest)) = shown.iter_mut().max_by_key(|(_, body)| body.0.len())
-        {
-            *largest = &too_large;
-        }
-    }
+    replace_largest(&mut shown, MAX_BYTES.saturating_sub(lede.0.len()), &too_large);
     let missing: Vec<_> = sections.iter().filter_map(Section::remedy).collect();
     let document = html! {
         (DOCTYPE)
@@ -81,7 +75,7 @@ pub(crate) fn page(title: &str, origins: &[Origin], lede: Markup, sections: &[Se
             // The style sheet repeats these classes as a label on every chart.
             body class=(classes.join(" ")) {
                 header {
-                    @for &origin in &unreal { p.banner { (caveat(origin)) } }
+                    @for &origin in &synthetic { p.banner { (caveat(origin)) } }
                     p.brand { "contend" }
                     h1 { (title) (labels) }
                     (lede)
@@ -102,6 +96,20 @@ pub(crate) fn page(title: &str, origins: &[Origin], lede: Markup, sections: &[Se
         }
     };
     document.into_string()
+}
+
+/// Puts `notice` in place of the largest sections until they all fit in `max_bytes`.
+/// Each section limits what it draws, so only a flood of very long names comes to this.
+fn replace_largest<'a>(shown: &mut [(&Section, &'a Markup)], max_bytes: usize, notice: &'a Markup) {
+    for _ in 0..shown.len() {
+        let bytes: usize = shown.iter().map(|(_, body)| body.0.len()).sum();
+        if bytes <= max_bytes {
+            return;
+        }
+        if let Some((_, largest)) = shown.iter_mut().max_by_key(|(_, body)| body.0.len()) {
+            *largest = notice;
+        }
+    }
 }
 
 fn caveat(origin: Origin) -> &'static str {
@@ -152,9 +160,9 @@ pub(crate) fn list(sentences: &[String]) -> Markup {
     html! {
         @if !sentences.is_empty() {
             ul {
-                @for sentence in sentences.iter().take(MOST_LIST_ITEMS) { li { (text::note(sentence)) } }
-                @if sentences.len() > MOST_LIST_ITEMS {
-                    li { "And " (sentences.len() - MOST_LIST_ITEMS) " more." }
+                @for sentence in sentences.iter().take(MAX_LIST_ITEMS) { li { (text::note(sentence)) } }
+                @if sentences.len() > MAX_LIST_ITEMS {
+                    li { "And " (sentences.len() - MAX_LIST_ITEMS) " more." }
                 }
             }
         }

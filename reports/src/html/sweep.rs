@@ -7,7 +7,7 @@ use super::page::{Section, page, part_shown};
 use super::table::DataTable;
 use crate::figures::significant;
 
-const MOST_CHARTS: usize = 16;
+const MAX_CHARTS: usize = 16;
 
 /// Lines against a common pair of axes.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -51,8 +51,8 @@ pub fn line_chart(sweep: &LineChart) -> Result<String, Error> {
         }
     }
     let charts = html! {
-        (chart::grid(sweep.lines.chunks(SERIES_COLOURS).take(MOST_CHARTS).map(plot))?)
-        (part_shown(MOST_CHARTS * SERIES_COLOURS, sweep.lines.len(), "lines"))
+        (chart::grid(sweep.lines.chunks(SERIES_COLOURS).take(MAX_CHARTS).map(plot))?)
+        (part_shown(MAX_CHARTS * SERIES_COLOURS, sweep.lines.len(), "lines"))
     };
     Ok(page(&sweep.title, &[], charts, &[Section::new("The numbers", table.open())]))
 }

@@ -7,7 +7,7 @@ use super::text;
 use crate::table::is_figure;
 
 /// Rows past this are counted and left out, so that a page stays small enough to forward.
-const MOST_ROWS: usize = 500;
+const MAX_ROWS: usize = 500;
 
 /// A table whose cells are plain text. Columns that hold only figures are aligned to the right.
 pub(crate) struct DataTable {
@@ -19,7 +19,7 @@ pub(crate) struct DataTable {
 
 impl DataTable {
     pub(crate) fn new<T: AsRef<str>>(headings: impl IntoIterator<Item = T>) -> Self {
-        Self { headings: cells(headings), rows: Vec::new(), total: 0, limit: MOST_ROWS }
+        Self { headings: cells(headings), rows: Vec::new(), total: 0, limit: MAX_ROWS }
     }
 
     /// Keeps up to `limit` rows in place of the usual number.

@@ -35,8 +35,8 @@ pub(super) fn note(text: &str) -> String {
 
 /// A shell line. A part of one could do something else when pasted, so it is whole or not there.
 pub(super) fn command(line: &str) -> String {
-    const MOST_BYTES: usize = 100_000;
-    if line.len() > MOST_BYTES {
+    const MAX_BYTES: usize = 100_000;
+    if line.len() > MAX_BYTES {
         "# Too long to show; the profile has it.".into()
     } else {
         printable(line)

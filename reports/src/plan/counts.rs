@@ -2,8 +2,7 @@
 
 use contend_formats::plan::{Capacity, Count, PlannedMachine, Pool, Workers};
 
-use super::interval;
-use crate::figures::{self, count, labelled, number, percent, slowdown};
+use crate::figures::{count, labelled, number, percent, placement, slowdown, slowdown_interval};
 use crate::table::{Table, printable};
 
 pub(super) fn of(machine: &PlannedMachine, limit: f64) -> String {
@@ -34,14 +33,14 @@ fn one_task(task: &Capacity, limit: f64) -> String {
                 label,
                 count.copies.to_string(),
                 slowdown(count.slowdown),
-                interval(count.slowdown_interval),
+                slowdown_interval(count.slowdown_interval),
                 throughput(count),
-                places(count),
+                placement(&count.placement),
             ]),
             None => table.row([label, "0".into()]),
         }
     }
-    let full = if task.most_copies.copies == task.room {
+    let full = if task.is_limited_by_cores() {
         "The cores run out before the limit is reached.\n"
     } else {
         ""
@@ -71,12 +70,6 @@ fn throughput(count: &Count) -> String {
     format!("{}× one", number(count.throughput))
 }
 
-fn places(count: &Count) -> String {
-    let each =
-        count.placement.iter().map(|at| format!("{}: {}", figures::site(at.site), at.copies));
-    each.collect::<Vec<_>>().join("; ")
-}
-
 fn workers(task: &str, workers: &Workers) -> String {
     let seconds = |seconds: f64| format!("{} s", number(seconds));
     let pool = |pool: Pool| {
@@ -93,8 +86,8 @@ fn workers(task: &str, workers: &Workers) -> String {
         }
     };
     format!(
-        "Workers for {}, at {} jobs a second of {} each\n  {answer}\n  the most that the machine \
-         can finish: {} jobs a second\n",
+        "Workers for {}, at {} jobs per second of {} each\n  {answer}\n  the most that the machine \
+         can finish: {} jobs per second\n",
         printable(task),
         number(workers.arrival_rate),
         seconds(workers.run_seconds),

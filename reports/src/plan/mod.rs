@@ -4,10 +4,9 @@ mod counts;
 mod script;
 
 use contend_formats::plan::{Arrangement, JobGroup, Plan};
-use contend_formats::units::Interval;
 
 pub use self::script::script;
-use crate::figures::{self, count, number, or_dash, slowdown};
+use crate::figures::{count, number, or_dash, slowdown, slowdown_interval};
 use crate::table::{Table, printable};
 
 /// The counts for each machine, the placement, and the lines that start it.
@@ -35,11 +34,11 @@ fn placement(plan: &Plan) -> String {
     let columns: [(bool, &str, Cell); 8] = [
         (plan.machines.len() > 1, "machine", |group| group.machine.clone()),
         (*rounds > 1, "round", |group| group.round.to_string()),
-        (true, "where", |group| figures::site(group.site)),
+        (true, "where", |group| group.site.to_string()),
         (true, "task", |group| group.name.clone()),
         (true, "copies", |group| group.copies.to_string()),
         (true, "slowdown", |group| slowdown(group.slowdown)),
-        (true, "90% interval", |group| interval(group.slowdown_interval)),
+        (true, "90% interval", |group| slowdown_interval(group.slowdown_interval)),
         (groups.iter().any(|group| group.seconds.is_some()), "seconds", |group| {
             or_dash(group.seconds, number)
         }),
@@ -59,15 +58,11 @@ fn verdict(plan: &Plan) -> String {
         None => "Round-robin does not fit the jobs.".into(),
     };
     let mut text = format!("Worst slowdown: {}, {proof}. {naive}\n", slowdown(worst_slowdown));
-    if worst_slowdown > plan.max_slowdown {
+    if plan.exceeds_limit() {
         text += &format!(
             "That is past the limit of {}×. To lower it, add machines, or raise --rounds above {}.\n",
             plan.max_slowdown, plan.placement.rounds
         );
     }
     text
-}
-
-fn interval(interval: Interval) -> String {
-    figures::interval(interval, |end| format!("{end:.2}"))
 }

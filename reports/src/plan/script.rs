@@ -55,7 +55,10 @@ fn words(arguments: &[String]) -> String {
 /// A line feed stays as it is: it is harmless in quotes, and `$(...)` would drop it.
 fn word(text: &str) -> String {
     let plain = |c: char| c.is_ascii_alphanumeric() || "-_./:,=".contains(c);
-    if !text.starts_with('=') && !text.is_empty() && text.chars().all(plain) {
+    if text.is_empty() {
+        return "''".into();
+    }
+    if !text.starts_with('=') && text.chars().all(plain) {
         return text.into();
     }
     let acts = |c: char| c.is_control() && c != '\n' && c != '\0';
@@ -68,5 +71,5 @@ fn word(text: &str) -> String {
         let octal: String = run.bytes().map(|byte| format!("\\{byte:03o}")).collect();
         format!("\"$(printf '{octal}')\"")
     });
-    Some(runs.collect()).filter(|_| !text.is_empty()).unwrap_or_else(|| "''".into())
+    runs.collect()
 }

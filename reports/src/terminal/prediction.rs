@@ -18,15 +18,13 @@ pub fn prediction(prediction: &Prediction) -> String {
         (true, "task", |task| task.name.clone()),
         (true, "copies", |task| task.copies.to_string()),
         (true, "slowdown", |task| slowdown(task.slowdown)),
-        (true, "90% interval", |task| {
-            figures::interval(task.slowdown_interval, |end| format!("{end:.2}"))
-        }),
+        (true, "90% interval", |task| figures::slowdown_interval(task.slowdown_interval)),
         (measured, "measured", |task| or_dash(task.measured_slowdown, slowdown)),
         (measured, "noise", |task| or_dash(task.noise, percent)),
         (true, "GB/s", |task| number(task.bandwidth_gbs.0)),
         (any(|task| task.seconds.is_some()), "seconds", |task| or_dash(task.seconds, number)),
         (true, "limited by", |task| limit(task.limited_by).into()),
-        (placed, "placement", placement),
+        (placed, "placement", |task| figures::placement(&task.placement)),
     ];
     let shown = || columns.iter().filter(|(shown, ..)| *shown);
     let mut table = Table::new(shown().map(|(_, heading, _)| heading));
@@ -52,12 +50,4 @@ fn limit(limit: Limit) -> &'static str {
         Limit::Latency => "memory latency",
         _ => "its own work",
     }
-}
-
-fn placement(task: &TaskPrediction) -> String {
-    let each = task
-        .placement
-        .iter()
-        .map(|placed| format!("{}: {}", figures::site(placed.site), placed.copies));
-    each.collect::<Vec<_>>().join("; ")
 }

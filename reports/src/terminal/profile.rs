@@ -1,6 +1,7 @@
 //! What `calibrate` and `fit` found.
 
 use contend_formats::machine::Site;
+use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{FamilyScore, Parameter, Profile};
 
 use crate::figures::{self, count, number, or_dash, origin_line, percent};
@@ -61,35 +62,33 @@ fn headline(profile: &Profile) -> String {
 }
 
 fn at_site(name: &str, site: Option<Site>) -> String {
-    site.map_or(name.to_owned(), |site| format!("{name} ({})", figures::site(site)))
+    site.map_or(name.to_owned(), |site| format!("{name} ({site})"))
 }
 
 fn machine_parameters(parameters: &[&Parameter]) -> String {
     let mut table = Table::new(["parameter", "value", "unit", "90% interval"]);
     for parameter in parameters {
-        let interval = if parameter.identified {
-            figures::interval(parameter.interval, number)
-        } else {
-            "not identified".into()
-        };
+        let interval = figures::parameter_interval(parameter);
         let name = at_site(&parameter.name, parameter.site);
         table.row([name, figures::parameter(parameter), parameter.unit.clone(), interval]);
     }
     table.to_string()
 }
 
-/// One line a task. The intervals are left to the report and the JSON.
+/// One line per task. The intervals are left to the report and the JSON.
 fn task_parameters(parameters: &[&Parameter]) -> String {
-    const COLUMNS: [(&str, &str); 4] = [
-        ("solo_bandwidth", "GB/s alone"),
-        ("lambda", "lambda (1/µs)"),
-        ("tokens", "tokens"),
-        ("shared_fraction", "shared fraction"),
+    const COLUMNS: [(ParameterKey, &str); 4] = [
+        (ParameterKey::SoloBandwidth, "GB/s alone"),
+        (ParameterKey::Lambda, "lambda (1/µs)"),
+        (ParameterKey::Tokens, "tokens"),
+        (ParameterKey::SharedFraction, "shared fraction"),
     ];
     let mut table = Table::new(["task"].into_iter().chain(COLUMNS.map(|(_, heading)| heading)));
     for own in parameters.chunk_by(|a, b| (&a.task, a.site) == (&b.task, b.site)) {
-        let cell = |(name, _)| {
-            own.iter().find(|p| p.name == name).map_or("–".into(), |p| figures::parameter(p))
+        let cell = |(key, _)| {
+            own.iter()
+                .find(|p| p.key() == Some(key))
+                .map_or("–".into(), |p| figures::parameter(p))
         };
         let name = at_site(own[0].task.as_deref().unwrap_or_default(), own[0].site);
         table.row([name].into_iter().chain(COLUMNS.map(cell)));
@@ -107,19 +106,19 @@ fn validation(scores: &[FamilyScore]) -> String {
         "naive predictors' mean error",
     ]);
     for score in scores {
-        let mut rivals = score.baselines.clone();
-        rivals.sort_by(|a, b| a.value.total_cmp(&b.value));
-        let mut rivals =
-            rivals.iter().map(|rival| format!("{}: {}", rival.name, percent(rival.value)));
+        let ranked = score.ranked_baselines().into_iter();
+        let mut baselines = ranked.map(|naive| format!("{}: {}", naive.name, percent(naive.value)));
         table.row([
             score.family.name().into(),
             score.points.to_string(),
             percent(score.mean_error),
             percent(score.worst_error),
             or_dash(score.noise, percent),
-            rivals.next().unwrap_or_default(),
+            baselines.next().unwrap_or_default(),
         ]);
-        rivals.for_each(|rival| table.row(["", "", "", "", "", &rival]));
+        for baseline in baselines {
+            table.row(["", "", "", "", "", &baseline]);
+        }
     }
     if scores.is_empty() { String::new() } else { table.to_string() }
 }

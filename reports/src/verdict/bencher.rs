@@ -10,7 +10,7 @@ use crate::figures::labelled;
 use crate::table::printable;
 
 /// Bencher takes names of up to 1,024 characters. Four bytes each of these stay under that too.
-const LONGEST_NAME: usize = 240;
+const MAX_NAME_CHARS: usize = 240;
 
 /// JSON for `bencher run --adapter json`. Bencher's own `latency` is in nanoseconds, as ours is.
 pub fn bencher(check: &Check) -> String {
@@ -23,7 +23,7 @@ pub fn bencher(check: &Check) -> String {
             }
             _ => json!({ "value": value }),
         };
-        let name: String = printable(&metric.subject).chars().take(LONGEST_NAME).collect();
+        let name: String = printable(&metric.subject).chars().take(MAX_NAME_CHARS).collect();
         let name = if name.trim().is_empty() { "unnamed" } else { name.trim() };
         let measures = benchmarks.entry(labelled(name, check.origin)).or_default();
         measures.insert(metric.measure.name(), figures);

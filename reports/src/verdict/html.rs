@@ -1,6 +1,6 @@
 //! A check as a before-and-after page.
 
-use contend_formats::verdict::{Check, Measure, Metric, Role, Status, Verdict};
+use contend_formats::verdict::{Check, Measure, Metric, Status, Verdict};
 use maud::{Markup, html};
 
 use super::words;
@@ -25,9 +25,7 @@ pub fn html(check: &Check) -> Result<String, Error> {
         (list(&differences))
         (counts(check))
     };
-    let mut compared: Vec<&Metric> =
-        check.metrics.iter().filter(|metric| metric.change.is_some()).collect();
-    compared.sort_by_key(|metric| (!metric.blocks(), !words::is_notable(metric), metric.role));
+    let compared = check.compared();
     let sections = [changes(check, &compared)?, before_and_after(&compared)?, method(check)];
     Ok(page(&format!("Check of {}", words::name(check)), &[check.origin], lede, &sections))
 }
@@ -77,7 +75,7 @@ fn changes(check: &Check, compared: &[&Metric]) -> Result<Section, Error> {
     };
     let table = |notable: bool| {
         let mut table = DataTable::new(words::HEADINGS);
-        let chosen = check.metrics.iter().filter(|metric| words::is_notable(metric) == notable);
+        let chosen = check.metrics.iter().filter(|metric| metric.needs_attention() == notable);
         chosen.for_each(|metric| table.row(words::cells(metric)));
         table
     };
@@ -101,7 +99,7 @@ fn before_and_after(compared: &[&Metric]) -> Result<Section, Error> {
         Row { label: metric.subject.clone(), values: values.collect() }
     };
     let chart = |(measure, title): (Measure, &str)| {
-        let judged = || compared.iter().filter(|m| m.measure == measure && m.role != Role::Shown);
+        let judged = || compared.iter().filter(|m| m.measure == measure && m.was_judged());
         Some(RowChart {
             title: title.into(),
             axis: Axis::linear(&judged().next()?.unit),

@@ -7,7 +7,7 @@ use super::words;
 use crate::figures::labelled;
 use crate::table::printable;
 
-/// One test case a metric. A regression is a failure, and what was not decided is skipped.
+/// One test case per metric. A regression is a failure, and what was not decided is skipped.
 pub fn junit(check: &Check) -> String {
     let tally = |element| words::tally(check, |metric| outcome(metric) == Some(element));
     let (tests, failures, skipped) = (check.metrics.len(), tally("failure"), tally("skipped"));

@@ -6,19 +6,19 @@ use super::words;
 use crate::table::printable;
 
 /// GitHub drops a step's summary whole if it passes 1 MiB. These limits keep ours under that.
-const MOST_ROWS: usize = 300;
-const MOST_ITEMS: usize = 30;
-const LONGEST_NAME: usize = 120;
-const LONGEST_SENTENCE: usize = 600;
+const MAX_ROWS: usize = 300;
+const MAX_ITEMS: usize = 30;
+const MAX_NAME_CHARS: usize = 120;
+const MAX_SENTENCE_CHARS: usize = 600;
 
 /// The verdict, what differs, the metrics that need attention, and the rest folded away.
 pub fn markdown(check: &Check) -> String {
-    let title = literal(&words::title(check), LONGEST_SENTENCE);
+    let title = literal(&words::title(check), MAX_SENTENCE_CHARS);
     let mut text =
         format!("### {}\n\n{title}. {}\n\n", words::verdict(check), words::summary(check));
     text += &list(check.differences.iter().map(words::difference));
     let (notable, others): (Vec<&Metric>, Vec<&Metric>) =
-        check.metrics.iter().partition(|metric| words::is_notable(metric));
+        check.metrics.iter().partition(|metric| metric.needs_attention());
     if !notable.is_empty() {
         text += &table(&notable);
     }
@@ -32,28 +32,28 @@ pub fn markdown(check: &Check) -> String {
 }
 
 fn list(sentences: impl Iterator<Item = String>) -> String {
-    let item = |sentence: String| format!("- {}\n", literal(&sentence, LONGEST_SENTENCE));
-    let items: String = sentences.take(MOST_ITEMS).map(item).collect();
+    let item = |sentence: String| format!("- {}\n", literal(&sentence, MAX_SENTENCE_CHARS));
+    let items: String = sentences.take(MAX_ITEMS).map(item).collect();
     if items.is_empty() { items } else { items + "\n" }
 }
 
 fn table(metrics: &[&Metric]) -> String {
     let mut text = format!("| {} |\n|:--|--:|--:|--:|--:|--:|:--|\n", words::HEADINGS.join(" | "));
-    for metric in metrics.iter().take(MOST_ROWS) {
+    for metric in metrics.iter().take(MAX_ROWS) {
         let [name, figures @ .., status] = words::cells(metric);
-        let figures = figures.map(|figure| literal(&figure, LONGEST_NAME / 3)).join(" | ");
+        let figures = figures.map(|figure| literal(&figure, MAX_NAME_CHARS / 3)).join(" | ");
         let status = if metric.blocks() { format!("**{status}**") } else { status };
         text += &format!("| {} | {figures} | {status} |\n", code(&name));
     }
-    if metrics.len() > MOST_ROWS {
-        text += &format!("\nAnd {} more.\n", metrics.len() - MOST_ROWS);
+    if metrics.len() > MAX_ROWS {
+        text += &format!("\nAnd {} more.\n", metrics.len() - MAX_ROWS);
     }
     text + "\n"
 }
 
 /// A name as a code span, where GitHub makes no links, mentions or emoji.
 fn code(text: &str) -> String {
-    let text: String = printable(text).chars().take(LONGEST_NAME).collect();
+    let text: String = printable(text).chars().take(MAX_NAME_CHARS).collect();
     let longest_run = text.split(|c| c != '`').map(str::len).max().unwrap_or(0);
     let fence = "`".repeat(longest_run + 1);
     // A table is cut into cells before code spans are read.

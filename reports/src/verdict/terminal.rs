@@ -5,15 +5,15 @@ use contend_formats::verdict::{Check, Metric, Role};
 use super::words;
 use crate::table::{Table, printable};
 
-const MOST_NOTABLE_ROWS: usize = 25;
+const MAX_NOTABLE_ROWS: usize = 25;
 /// A table without news is filled to this many rows, to show what was compared.
-const FEWEST_ROWS: usize = 10;
+const MIN_ROWS: usize = 10;
 
 /// The metrics that need attention, or `all` of them, and last the verdict.
 pub fn terminal(check: &Check, all: bool) -> String {
     let (notable, others): (Vec<&Metric>, Vec<&Metric>) =
-        check.metrics.iter().partition(|metric| words::is_notable(metric));
-    let rows = if all { usize::MAX } else { notable.len().clamp(FEWEST_ROWS, MOST_NOTABLE_ROWS) };
+        check.metrics.iter().partition(|metric| metric.needs_attention());
+    let rows = if all { usize::MAX } else { notable.len().clamp(MIN_ROWS, MAX_NOTABLE_ROWS) };
     let (required, others): (Vec<&Metric>, Vec<&Metric>) =
         others.into_iter().partition(|metric| metric.role == Role::Required);
     let mut table = Table::new(words::HEADINGS.map(str::to_lowercase));

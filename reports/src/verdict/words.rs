@@ -31,7 +31,7 @@ pub(super) fn tally(check: &Check, counted: impl Fn(&Metric) -> bool) -> usize {
 /// The reason for the verdict, in a sentence or two.
 pub(super) fn summary(check: &Check) -> String {
     let blocking = |status| tally(check, |metric| metric.blocks() && metric.status == status);
-    let judged = tally(check, |metric| metric.role != Role::Shown && metric.change.is_some());
+    let judged = tally(check, Metric::was_judged);
     let (judged, baselines) = (count(judged, "metric"), count(check.baselines, "baseline"));
     let mut text = match check.verdict {
         Verdict::Pass => format!("No regression in {judged}, against {baselines}."),
@@ -52,11 +52,6 @@ pub(super) fn summary(check: &Check) -> String {
         text += " This is a report only, so the exit code is 0.";
     }
     text
-}
-
-/// Whether a reader should see it without asking.
-pub(super) fn is_notable(metric: &Metric) -> bool {
-    metric.blocks() || matches!(metric.status, Status::Improved | Status::Changed)
 }
 
 pub(super) fn status(metric: &Metric) -> &'static str {

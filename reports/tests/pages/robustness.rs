@@ -1,6 +1,6 @@
 use contend_formats::fleet::Fleet;
 use contend_formats::profile::Profile;
-use contend_reports::html::{self, Line, LineChart, MOST_COMPARED};
+use contend_reports::html::{self, Line, LineChart, MAX_COMPARED};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::sample;
 
-const MOST_BYTES: usize = 2_000_000;
+const MAX_BYTES: usize = 2_000_000;
 
 /// `original` with `change` applied to each of its JSON values but those of enums.
 fn altered<T: Serialize + DeserializeOwned>(original: &T, change: &mut dyn FnMut(&mut Value)) -> T {
@@ -107,12 +107,12 @@ fn pages_stay_under_two_megabytes() {
     assert!(large.points.len() > 16_000);
     let pages = [
         html::profile(&large),
-        html::comparison(&[("node", &large); MOST_COMPARED], &Fleet::default()),
+        html::comparison(&[("node", &large); MAX_COMPARED], &Fleet::default()),
         html::fleet(&sample::fleet(1, 20_000)),
         html::fleet(&sample::fleet(50, 400)),
     ];
     for (index, page) in pages.map(Result::unwrap).iter().enumerate() {
-        assert!(page.len() < MOST_BYTES, "{}", page.len());
+        assert!(page.len() < MAX_BYTES, "{}", page.len());
         assert!(page.contains("are shown, to keep this page small"));
         assert!(!page.contains("too large to forward"), "page {index}");
     }
@@ -126,5 +126,5 @@ fn very_long_names_cost_a_section_and_not_the_limit() {
         }
     };
     let page = html::profile(&altered(&sample::profile(1, 8, 64), &mut lengthen)).unwrap();
-    assert!(page.len() < MOST_BYTES && page.contains("too large to forward"), "{}", page.len());
+    assert!(page.len() < MAX_BYTES && page.contains("too large to forward"), "{}", page.len());
 }

@@ -91,23 +91,36 @@ impl<'a> Document<'a> {
 
 impl From<Mismatch> for Error {
     fn from(Mismatch { field, line, cause }: Mismatch) -> Self {
-        let mut cause = shortened(&cause, 300);
-        for (rust, plain) in [
-            ("expected f64", "expected a number"),
-            ("expected u32", "expected a whole number from 0 to 4294967295"),
-            ("expected u64", "expected a whole number from 0 up"),
-            ("expected usize", "expected a whole number from 0 up"),
-            ("expected a sequence", "expected a list"),
-            ("expected struct", "expected the fields of"),
-            ("invalid type: ", "found "),
-            ("invalid value: ", "found "),
-        ] {
-            cause = cause.replace(rust, plain);
-        }
+        let cause = in_plain_words(&cause);
         if field == "." {
             return Self::new(cause);
         }
         let error = Self::new(format!("{}: {cause}", shortened(&field, 100)));
         line.into_iter().fold(error, Self::at_line)
     }
+}
+
+/// What a field that refused a value takes, such as `expected a number`.
+pub fn expectation(refusal: &serde_json::Error) -> String {
+    let cause = in_plain_words(&refusal.to_string());
+    cause.find("expected").map_or(cause.as_str(), |start| &cause[start..]).to_owned()
+}
+
+/// serde's errors are only text, and name Rust's types. Nothing is decided by these words: a
+/// message that holds none of them is shown as it is.
+fn in_plain_words(message: &str) -> String {
+    let mut message = shortened(message, 300);
+    for (rust, plain) in [
+        ("expected f64", "expected a number"),
+        ("expected u32", "expected a whole number from 0 to 4294967295"),
+        ("expected u64", "expected a whole number from 0 up"),
+        ("expected usize", "expected a whole number from 0 up"),
+        ("expected a sequence", "expected a list"),
+        ("expected struct", "expected the fields of"),
+        ("invalid type: ", "found "),
+        ("invalid value: ", "found "),
+    ] {
+        message = message.replace(rust, plain);
+    }
+    message
 }

@@ -6,6 +6,7 @@ use super::{likwid, log, mess, mlc, stream};
 use crate::Error;
 use crate::measurements::{Measurements, read};
 use crate::sheet::Header;
+use crate::warning::Warning;
 
 const KNOWN: &str = "\
 The formats known are:
@@ -27,10 +28,9 @@ pub(super) fn content(text: &str, options: &Options) -> Result<Content, Error> {
     if let Some(header) = Header::find(text, &read::REQUIRED, read::REQUIRED.len()) {
         let (table, mut warnings) = read::read(header)?;
         if *options != Options::default() {
-            warnings.push(
-                "a table is taken as it stands; the flags are for other tools' output".into(),
-            );
+            warnings.push(Warning::OptionsIgnored);
         }
+        let warnings = warnings.iter().map(Warning::to_string).collect();
         return Ok(Content::Table(table.into(), warnings));
     }
     let (mut found, mut runs) = (Found::new(options), Vec::new());

@@ -3,8 +3,8 @@
 use super::log::{self, Line};
 use super::reading::{Accesses, Format, Found, Reading, Stores};
 use crate::Error;
-use crate::error::quoted;
 use crate::units::{Bytes, Gbs};
+use crate::warning::Warning;
 
 /// One run, as its lines are read.
 #[derive(Default)]
@@ -48,8 +48,9 @@ impl Run<'_> {
             self.bytes = self.bytes.or(log::count(size).map(Bytes));
         } else if let Some(rate) = line.word_after("mbyte/s:") {
             let whole = !line.unfinished || log::decimals(rate) >= 2;
-            self.rate =
-                self.rate.or(log::megabytes_a_second(rate).filter(|rate| whole && rate.0 >= 1e-9));
+            self.rate = self
+                .rate
+                .or(log::megabytes_per_second(rate).filter(|rate| whole && rate.0 >= 1e-9));
         } else if let Some(bytes) = line.word_after("load bytes per element") {
             self.load_bytes = log::number(bytes);
         } else if let Some(bytes) = line.word_after("store bytes per elem.") {
@@ -60,9 +61,7 @@ impl Run<'_> {
     fn finish(self, found: &mut Found) -> Result<(), Error> {
         let (Some(kernel), Some(rate)) = (self.kernel, self.rate) else {
             if self.announced {
-                found.warn(
-                    "a run of likwid-bench is cut off before its MByte/s line, and is left out",
-                );
+                found.warn(Warning::LikwidCutOff);
             }
             return Ok(());
         };
@@ -73,11 +72,7 @@ impl Run<'_> {
         };
         let known = accesses(kernel);
         if known.is_none() && found.options.write_allocate.is_none() {
-            found.warn(format!(
-                "the kernel {} is not known, so no write-allocate traffic is added; pass \
-                 --write-allocate yes if it stores to an array that it does not read",
-                quoted(kernel)
-            ));
+            found.warn(Warning::LikwidUnknownKernel(kernel.into()));
         }
         let printed =
             self.load_bytes.zip(self.store_bytes).filter(|(reads, writes)| reads + writes >= 1.0);

@@ -7,7 +7,7 @@ use crate::number::{Marks, whole};
 use crate::units::Gbs;
 
 /// No tool prints longer lines, and a log's other lines need not be searched.
-const LONGEST_LINE: usize = 4096;
+const MAX_LINE_BYTES: usize = 4096;
 
 /// One line, without its end.
 #[derive(Clone, Copy)]
@@ -23,7 +23,7 @@ pub(super) fn lines(log: &str) -> impl Iterator<Item = Line<'_>> {
     let lines = log.split_inclusive('\n').zip(1..);
     lines
         .map(|(text, number)| Line { text: text.trim(), number, unfinished: !text.ends_with('\n') })
-        .filter(|line| (1..=LONGEST_LINE).contains(&line.text.len()))
+        .filter(|line| (1..=MAX_LINE_BYTES).contains(&line.text.len()))
 }
 
 impl<'a> Line<'a> {
@@ -67,7 +67,7 @@ pub(super) fn count(word: &str) -> Option<u64> {
 }
 
 /// A rate in MB/s, if it is one that a machine could give.
-pub(super) fn megabytes_a_second(word: &str) -> Option<Gbs> {
+pub(super) fn megabytes_per_second(word: &str) -> Option<Gbs> {
     number(word).filter(|rate| *rate <= 1e9).map(|rate| Gbs(rate / 1000.0))
 }
 

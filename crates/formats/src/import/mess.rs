@@ -5,6 +5,7 @@ use super::reading::{Format, Found, Reading};
 use crate::Error;
 use crate::sheet::{Header, Range, Sheet};
 use crate::units::{Gbs, Nanos};
+use crate::warning::Warning;
 
 pub(super) const COLUMNS: [&str; 4] =
     ["read_pct_rounded", "pause", "bandwidth_mean", "latency_mean"];
@@ -33,10 +34,10 @@ pub(super) fn read(header: Header<'_>, text: &str, found: &mut Found) -> Result<
     let [before, last] = last_cells.each_ref().map(|cell| log::decimals(cell));
     if before > 0 && last == 0 && !last_cells[1].is_empty() && text.ends_with(&last_cells[1]) {
         found.rows.pop();
-        found.warn("the file is cut off; its last row is left out");
+        found.warn(Warning::LastRowCutOff);
     }
     if gaps > 0 {
-        found.warn(format!("{gaps} of the rows lack a bandwidth or a latency, and are not fitted"));
+        found.warn(Warning::MessGaps { rows: gaps });
     }
     if found.rows.is_empty() { Err(no_rows) } else { Ok(()) }
 }

@@ -5,6 +5,7 @@ use super::reading::{Format, Found, Reading};
 use crate::error::shortened;
 use crate::text::fold;
 use crate::units::{Bytes, Nanos};
+use crate::warning::Warning;
 use crate::{Error, parse};
 
 /// The delays that MLC runs unless `-d` or `-g` names others.
@@ -35,9 +36,7 @@ pub(super) fn read(log: &str, found: &mut Found) -> Result<(), Error> {
             if let Some(reading) = point(line, open.prefix, &setup) {
                 open.delays.extend(reading.delay);
                 if reading.latency_ns.is_none() {
-                    found.warn(
-                        "MLC measured no latency, so its points are not fitted; run it without -T",
-                    );
+                    found.warn(Warning::MlcWithoutLatency);
                 }
                 found.push(reading)?;
             } else if line.has("memory latency checker") || line.has("measuring") || is_header(line)
@@ -45,10 +44,7 @@ pub(super) fn read(log: &str, found: &mut Found) -> Result<(), Error> {
                 close(open, &setup, found);
                 table = None;
             } else if starts_like_a_point(line, open.prefix) {
-                found.warn(format!(
-                    "line {} of MLC's table is cut off or damaged, and is left out",
-                    line.number
-                ));
+                found.warn(Warning::MlcDamaged { line: line.number });
             }
         }
         if line.has("memory latency checker") {
@@ -101,7 +97,7 @@ fn point(line: Line<'_>, prefix: usize, setup: &Setup<'_>) -> Option<Reading> {
         latency_ns: (latency >= 0.01).then_some(Nanos(latency)),
         write_share: setup.write_share(),
         cache_resident: setup.buffer.is_some_and(|buffer| buffer < CACHED_BUFFER),
-        ..Reading::new(Format::Mlc, setup.curve_name(), Some(log::megabytes_a_second(bandwidth)?))
+        ..Reading::new(Format::Mlc, setup.curve_name(), Some(log::megabytes_per_second(bandwidth)?))
     })
 }
 
@@ -109,10 +105,10 @@ fn close(table: &Table, setup: &Setup<'_>, found: &mut Found) {
     let chosen = setup.flag("-d").or(setup.flag("-g")).is_some() && !table.delays.is_empty();
     let (count, all) = (table.delays.len(), DEFAULT_DELAYS.len());
     if !chosen && count < all && DEFAULT_DELAYS.starts_with(&table.delays) {
-        found.warn(format!("MLC's table is cut off after {count} of its {all} rows"));
+        found.warn(Warning::MlcCutOff { rows: count, expected: all });
     }
     if count > 0 && setup.write_share().or(found.options.write_share).is_none() {
-        found.warn("MLC's output does not say how much of its traffic is writes; give that with --write-share");
+        found.warn(Warning::MlcWithoutWriteShare);
     }
 }
 

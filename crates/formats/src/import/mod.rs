@@ -31,6 +31,7 @@ use self::detect::Content;
 pub use self::reading::{Format, Options, Reading};
 use crate::machine::Origin;
 use crate::measurements::Measurements;
+use crate::warning::Warning;
 use crate::{Error, text};
 
 /// What a file says, before anything is left out for fitting.
@@ -130,7 +131,7 @@ fn from_file<T>(
     let mut parsed = parse(&decoded.text).map_err(|error| error.in_file(path))?;
     let warnings = warnings(&mut parsed);
     if let Some(encoding) = decoded.guessed {
-        warnings.push(format!("read as {encoding}; if names look wrong, save it as UTF-8"));
+        warnings.push(Warning::GuessedEncoding(encoding).to_string());
     }
     for warning in warnings {
         *warning = format!("{}: {warning}", path.display());

@@ -1,23 +1,22 @@
 //! One result of another tool, and the corrections that turn it into bus traffic.
 
-use std::collections::BTreeSet;
-
 use serde::{Serialize, Serializer};
 
 use crate::measurements::Row;
 use crate::units::{Bytes, Gbs, Nanos};
+use crate::warning::Warning;
 use crate::{Error, limits};
 
 /// Without `Options::cache_bytes`, arrays up to this size are taken to fit in a server's cache.
-const USUAL_CACHE: u64 = 32 << 20;
+const DEFAULT_CACHE: u64 = 32 << 20;
 /// The same for each core's part of the arrays, since caches grow with the cores.
-const USUAL_CACHE_A_CORE: u64 = 2 << 20;
+const DEFAULT_CACHE_PER_CORE: u64 = 2 << 20;
 /// Some processors have caches this large, so smaller arrays deserve a warning.
 const LARGE_CACHE: Bytes = Bytes(512 << 20);
 /// More than any core draws from memory.
-const CACHE_GBS_A_CORE: f64 = 150.0;
+const CACHE_GBS_PER_CORE: f64 = 150.0;
 /// Enough to show what is wrong with a file, however long.
-const MOST_WARNINGS: usize = 20;
+const MAX_WARNINGS: usize = 20;
 
 /// A format that is read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -163,9 +162,13 @@ impl Found {
         Self { rows: Vec::new(), warnings: Vec::new(), options: options.clone(), corrected: false }
     }
 
-    pub(super) fn warn(&mut self, warning: impl Into<String>) {
-        let warning = warning.into();
-        if self.warnings.len() < MOST_WARNINGS && !self.warnings.contains(&warning) {
+    pub(super) fn warn(&mut self, warning: Warning) {
+        self.pass_on(warning.to_string());
+    }
+
+    /// Adds a warning that a public type already holds as text.
+    pub(super) fn pass_on(&mut self, warning: String) {
+        if self.warnings.len() < MAX_WARNINGS && !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
     }
@@ -204,35 +207,28 @@ impl Found {
         let limit = match self.options.cache_bytes {
             // A cache still serves much of an array that is a little larger than itself.
             Some(cache) => cache.0.saturating_mul(2),
-            None => USUAL_CACHE.max(USUAL_CACHE_A_CORE * u64::from(cores)),
+            None => DEFAULT_CACHE.max(DEFAULT_CACHE_PER_CORE * u64::from(cores)),
         };
         let too_fast = self.options.cache_bytes.is_none()
             && reading.cores.is_some()
-            && reading.reported_gbs.is_some_and(|gbs| gbs.0 > CACHE_GBS_A_CORE * f64::from(cores));
+            && reading
+                .reported_gbs
+                .is_some_and(|gbs| gbs.0 > CACHE_GBS_PER_CORE * f64::from(cores));
         reading.array_bytes.is_some_and(|bytes| bytes.0 < limit) || too_fast
     }
 
     pub(super) fn warn_of_caches(&mut self) {
         let (cached, rest): (Vec<_>, Vec<_>) = self.rows.iter().partition(|row| row.cache_resident);
-        let sizes: BTreeSet<Bytes> = cached.iter().filter_map(|row| row.array_bytes).collect();
-        let size =
-            sizes.last().map(|size| format!(" (arrays of up to {size})")).unwrap_or_default();
-        let (cached, all) = (cached.len(), self.rows.len());
+        let results = cached.len();
+        let largest_array = cached.iter().filter_map(|row| row.array_bytes).max();
         let smallest = rest.iter().filter_map(|row| row.array_bytes).min();
-        if cached > 0 {
-            self.warn(format!(
-                "{cached} of {all} results measure a cache and not memory{size}, so they are not \
-                 fitted; use arrays of four times the last-level caches, or give the caches' size \
-                 with --cache-size"
-            ));
+        if results > 0 {
+            self.warn(Warning::CacheResident { results, total: self.rows.len(), largest_array });
         }
-        if let (Some(size), None) =
-            (smallest.filter(|&s| s < LARGE_CACHE), self.options.cache_bytes)
+        if self.options.cache_bytes.is_none()
+            && let Some(smallest_array) = smallest.filter(|&size| size < LARGE_CACHE)
         {
-            self.warn(format!(
-                "arrays of {size} are taken for memory traffic, but fit in some servers' caches; \
-                 give the size of this one's with --cache-size"
-            ));
+            self.warn(Warning::PerhapsCacheResident { smallest_array });
         }
     }
 }

@@ -3,11 +3,11 @@
 use super::log::{self, Line};
 use super::reading::{Accesses, Format, Found, Reading, Stores};
 use crate::units::Bytes;
+use crate::warning::Warning;
 use crate::{Error, limits};
 
 /// Each kernel's label, and the arrays that it reads. Each writes one more.
 const KERNELS: [(&str, f64); 4] = [("copy:", 1.0), ("scale:", 1.0), ("add:", 2.0), ("triad:", 2.0)];
-const CUT_OFF: &str = "a run of STREAM is cut off before its Triad line";
 
 /// What the lines above a table say of it.
 #[derive(Default)]
@@ -24,7 +24,7 @@ pub(super) fn read(log: &str, found: &mut Found) -> Result<(), Error> {
     for line in log::lines(log) {
         if line.has("stream version") {
             if run.open {
-                found.warn(CUT_OFF);
+                found.warn(Warning::StreamCutOff);
             }
             run = Run { open: true, ..Run::default() };
         } else if let Some(rest) = line.after("number of threads") {
@@ -41,13 +41,13 @@ pub(super) fn read(log: &str, found: &mut Found) -> Result<(), Error> {
         } else if line.has("function") && line.has("mb/s") && line.has("avg time") {
             run.open = true;
         } else if line.has("failed validation") {
-            found.warn("STREAM's own check of its results failed; rebuild it and run it again");
+            found.warn(Warning::StreamInvalid);
         } else {
             result(line, &mut run, found)?;
         }
     }
     if run.open {
-        found.warn(CUT_OFF);
+        found.warn(Warning::StreamCutOff);
     }
     Ok(())
 }
@@ -69,19 +69,13 @@ fn result(line: Line<'_>, run: &mut Run, found: &mut Found) -> Result<(), Error>
     let whole = words.len() == 4 || (line.unfinished && run.open && (2..4).contains(&words.len()));
     if !whole || log::number(words[1]).is_none() {
         if run.open && !line.unfinished && log::number(words.first().unwrap_or(&"")).is_some() {
-            found.warn(format!(
-                "line {} of STREAM's table is damaged, and is left out",
-                line.number
-            ));
+            found.warn(Warning::StreamDamaged { line: line.number });
         }
         return Ok(());
     }
     run.open = label != "triad:" || words.len() < 4;
-    let Some(rate) = log::megabytes_a_second(words[0]).filter(|rate| rate.0 >= 1e-9) else {
-        found.warn(format!(
-            "line {} has no usable rate; run STREAM with larger arrays",
-            line.number
-        ));
+    let Some(rate) = log::megabytes_per_second(words[0]).filter(|rate| rate.0 >= 1e-9) else {
+        found.warn(Warning::StreamWithoutRate { line: line.number });
         return Ok(());
     };
     let cores = match run.ranks {

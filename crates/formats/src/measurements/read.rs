@@ -7,13 +7,14 @@ use super::{Measurements, Row, cell};
 use crate::error::quoted;
 use crate::machine::{Conditions, Origin};
 use crate::sheet::{Column, Header, Record, Sheet};
+use crate::warning::Warning;
 use crate::{Error, document, version};
 
 /// The columns that every table of measurements has.
 pub(crate) const REQUIRED: [&str; 3] = ["task", "cores", "bandwidth_gbs"];
 
 /// The measurements under a header that has the required columns, and the warnings.
-pub(crate) fn read(header: Header<'_>) -> Result<(Measurements, Vec<String>), Error> {
+pub(crate) fn read(header: Header<'_>) -> Result<(Measurements, Vec<Warning>), Error> {
     let columns = Columns::of(&header)?;
     let mut warnings = Vec::from_iter(ignored_columns(&header, &columns));
     let no_rows = header.fault("there are no rows under the header".to_owned());
@@ -124,37 +125,26 @@ fn joined(cause: &str) -> Error {
     ))
 }
 
-fn ignored_columns(header: &Header<'_>, columns: &Columns) -> Option<String> {
+fn ignored_columns(header: &Header<'_>, columns: &Columns) -> Option<Warning> {
     let ignored: Vec<&str> = OWN.iter().copied().filter(|name| header.has(name)).collect();
-    (!columns.are_ours() && !ignored.is_empty()).then(|| {
-        format!(
-            "ignored the columns {}; if they mean what they do in contend's measurements.csv, add \
-             a column format_version that holds 1",
-            ignored.join(", ")
-        )
-    })
+    (!columns.are_ours() && !ignored.is_empty()).then_some(Warning::IgnoredColumns(ignored))
 }
 
 /// People also use `run` to number repeats, and those rows did not run together.
-fn task_twice_in_a_run(rows: &[Row]) -> Option<String> {
+fn task_twice_in_a_run(rows: &[Row]) -> Option<Warning> {
     let mut seen = HashSet::new();
     let mut members = rows.iter().filter_map(|row| Some((row.run.as_ref()?, &row.task)));
     let (run, task) = members.find(|member| !seen.insert(*member))?;
-    Some(format!(
-        "task {} is in run {} more than once, and rows of one run are taken to have run together; \
-         if `run` numbers repeats, remove that column",
-        quoted(task),
-        quoted(run)
-    ))
+    Some(Warning::TaskTwiceInRun { task: task.clone(), run: run.clone() })
 }
 
-fn wrong_unit(rows: &[Row]) -> Option<String> {
+fn wrong_unit(rows: &[Row]) -> Option<Warning> {
     /// Several times what any core draws from memory.
-    const GBS_A_CORE: f64 = 500.0;
-    let row = rows.iter().find(|row| row.bandwidth_gbs.0 > GBS_A_CORE * f64::from(row.cores))?;
-    Some(format!(
-        "task {} draws more than {GBS_A_CORE} GB/s a core; if bandwidth_gbs is in MB/s, divide it \
-         by 1000",
-        quoted(&row.task)
-    ))
+    const MAX_GBS_PER_CORE: f64 = 500.0;
+    let row =
+        rows.iter().find(|row| row.bandwidth_gbs.0 > MAX_GBS_PER_CORE * f64::from(row.cores))?;
+    Some(Warning::ImplausibleBandwidth {
+        task: row.task.clone(),
+        max_gbs_per_core: MAX_GBS_PER_CORE,
+    })
 }

@@ -7,7 +7,7 @@ use crate::text::fold;
 use crate::{Error, limits};
 
 const SEPARATORS: [u8; 5] = *b",;\t| ";
-const LONGEST_LINE: usize = limits::LINE_BYTES.0 as usize;
+const MAX_LINE_BYTES: usize = limits::LINE_BYTES.0 as usize;
 
 /// The line that names a table's columns.
 pub(crate) struct Header<'a> {
@@ -28,7 +28,7 @@ impl<'a> Header<'a> {
         let mut end = 0;
         text.split_inclusive('\n').zip(1..).find_map(|(row, line)| {
             end += row.len();
-            let folded = (shortest..=LONGEST_LINE).contains(&row.len()).then(|| fold(row))?;
+            let folded = (shortest..=MAX_LINE_BYTES).contains(&row.len()).then(|| fold(row))?;
             if wanted.iter().filter(|name| folded.contains(*name)).count() < least {
                 return None;
             }

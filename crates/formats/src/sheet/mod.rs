@@ -11,6 +11,7 @@ pub(crate) use self::header::Header;
 pub(crate) use self::record::{Column, Range, Record};
 use crate::number::Marks;
 use crate::text::{fold, line_at};
+use crate::warning::Warning;
 use crate::{Error, limits};
 
 /// What a row of units holds, folded. Another unit, such as MB/s, must not be passed over.
@@ -57,7 +58,7 @@ impl<'a> Sheet<'a> {
         &self,
         fractional: &[Column],
         mut visit: impl FnMut(&Record<'_>) -> Result<(), Error>,
-    ) -> Result<Vec<String>, Error> {
+    ) -> Result<Vec<Warning>, Error> {
         let (mut marks, mut any_point) = (Marks::default(), false);
         self.scan(marks, |record| {
             for cell in fractional.iter().filter_map(|&column| record.text(column)) {
@@ -74,7 +75,7 @@ impl<'a> Sheet<'a> {
         &self,
         marks: Marks,
         mut visit: impl FnMut(&Record<'_>) -> Result<(), Error>,
-    ) -> Result<Vec<String>, Error> {
+    ) -> Result<Vec<Warning>, Error> {
         let mut reader = header::reader(&self.body, self.header.delimiter());
         let mut cells = StringRecord::new();
         let (mut line, mut counted, mut part) = (self.header.line + 1, 0, 0);
@@ -102,10 +103,8 @@ impl<'a> Sheet<'a> {
                     .map_err(|error| error.at_line(line))?;
             }
         }
-        let cut_off = cut_off.then(|| "the file is cut off; its last row is left out".to_owned());
-        let commented = commented.map(|line| {
-            format!("rows that start with # are left out as comments, the first on line {line}")
-        });
+        let cut_off = cut_off.then_some(Warning::LastRowCutOff);
+        let commented = commented.map(|first_line| Warning::CommentedRows { first_line });
         Ok(cut_off.into_iter().chain(commented).collect())
     }
 

@@ -8,9 +8,9 @@ use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, Value
 use crate::figures;
 
 /// Values are held within this and its inverse, so that differences and logarithms stay finite.
-const LARGEST: f64 = 1e100;
+const MAX_MAGNITUDE: f64 = 1e100;
 /// The most steps between labelled ticks.
-const STEPS: f64 = 6.0;
+const MAX_STEPS: f64 = 6.0;
 /// The room at an axis's ends, as a share of its length, so that no mark sits on the frame.
 const MARGIN: f64 = 0.04;
 
@@ -81,21 +81,25 @@ impl Axis {
     }
 
     /// The axis with a range that holds `values`.
-    pub(super) fn ruler(&self, values: impl IntoIterator<Item = f64>) -> Ruler {
+    pub(super) fn scaled(&self, values: impl IntoIterator<Item = f64>) -> ScaledAxis {
         let scale = self.scale;
         let values = values.into_iter().chain(self.covered.iter().copied());
-        let places = values.filter(|&value| self.holds(value)).map(|value| scale.place(value));
-        let (low, high) = places
-            .fold(None, |ends, at| Some(ends.map_or((at, at), |(a, b)| (at.min(a), at.max(b)))))
-            .unwrap_or((0.0, 1.0));
+        let places: Vec<f64> =
+            values.filter(|&value| self.holds(value)).map(|value| scale.place(value)).collect();
+        let low = places.iter().copied().reduce(f64::min).unwrap_or(0.0);
+        let high = places.iter().copied().reduce(f64::max).unwrap_or(1.0);
         let size = low.abs().max(high.abs());
-        let room = match high - low {
+        let padding = match high - low {
             span if span > (size * 1e-6).max(1e-12) => span * MARGIN,
             _ if scale.is_log() => 0.3,
             _ => (size * 0.1).max(if size < 1e-9 { 1.0 } else { 0.0 }),
         };
         let starts_at_zero = low == 0.0 && !scale.is_log();
-        Ruler { scale, low: if starts_at_zero { low } else { low - room }, high: high + room }
+        ScaledAxis {
+            scale,
+            low: if starts_at_zero { low } else { low - padding },
+            high: high + padding,
+        }
     }
 }
 
@@ -107,9 +111,9 @@ impl Scale {
     /// Where `value` lies along the axis, in units that are even on the page.
     fn place(self, value: f64) -> f64 {
         if self.is_log() {
-            value.clamp(1.0 / LARGEST, LARGEST).log10()
+            value.clamp(1.0 / MAX_MAGNITUDE, MAX_MAGNITUDE).log10()
         } else {
-            value.clamp(-LARGEST, LARGEST)
+            value.clamp(-MAX_MAGNITUDE, MAX_MAGNITUDE)
         }
     }
 
@@ -120,13 +124,13 @@ impl Scale {
 
 /// An axis with its range fixed: a plotters coordinate.
 #[derive(Debug, Clone)]
-pub(super) struct Ruler {
+pub(super) struct ScaledAxis {
     scale: Scale,
     low: f64,
     high: f64,
 }
 
-impl Ruler {
+impl ScaledAxis {
     /// Adds room at the high end, as a share of the length.
     pub(super) fn extended(self, share: f64) -> Self {
         Self { high: self.high + (self.high - self.low) * share, ..self }
@@ -144,25 +148,25 @@ impl Ruler {
             Scale::Whole => even_ticks(start, end, 1.0),
             Scale::Log if end / start < 8.0 => even_ticks(start, end, 0.0),
             Scale::Log if end / start < 300.0 => {
-                let decades = powers(10.0, start / 10.0, end, STEPS);
+                let decades = powers(10.0, start / 10.0, end, MAX_STEPS);
                 decades.iter().flat_map(|power| [1.0, 2.0, 5.0].map(|by| by * power)).collect()
             }
-            Scale::Log => powers(10.0, start, end, STEPS),
-            Scale::Doubling => powers(2.0, start, end, STEPS + 1.0),
-            Scale::Bytes => powers(2.0, start, end, STEPS - 1.0),
+            Scale::Log => powers(10.0, start, end, MAX_STEPS),
+            Scale::Doubling => powers(2.0, start, end, MAX_STEPS + 1.0),
+            Scale::Bytes => powers(2.0, start, end, MAX_STEPS - 1.0),
         };
         ticks.retain(|tick| (start..=end).contains(tick));
         ticks
     }
 }
 
-/// Multiples of 1, 2 or 5 times a power of ten, no closer than `least_step`.
-fn even_ticks(start: f64, end: f64, least_step: f64) -> Vec<f64> {
-    let rough = ((end - start) / STEPS).max(least_step);
+/// Multiples of 1, 2 or 5 times a power of ten, no closer than `min_step`.
+fn even_ticks(start: f64, end: f64, min_step: f64) -> Vec<f64> {
+    let rough = ((end - start) / MAX_STEPS).max(min_step);
     let power = 10f64.powf(rough.log10().floor());
     let step = [1.0, 2.0, 5.0].map(|by| by * power).into_iter().find(|&step| step >= rough);
     let step = step.unwrap_or(10.0 * power);
-    (0..=STEPS as u32).map(|index| ((start / step).ceil() + f64::from(index)) * step).collect()
+    (0..=MAX_STEPS as u32).map(|index| ((start / step).ceil() + f64::from(index)) * step).collect()
 }
 
 fn powers(base: f64, start: f64, end: f64, steps: f64) -> Vec<f64> {
@@ -184,7 +188,7 @@ fn plain(value: f64) -> String {
     .replace('-', "−")
 }
 
-impl Ranged for Ruler {
+impl Ranged for ScaledAxis {
     type FormatOption = NoDefaultFormatting;
     type ValueType = f64;
 
@@ -202,7 +206,7 @@ impl Ranged for Ruler {
     }
 }
 
-impl ValueFormatter<f64> for Ruler {
+impl ValueFormatter<f64> for ScaledAxis {
     fn format_ext(&self, value: &f64) -> String {
         match self.scale {
             Scale::Percent => format!("{}%", plain(100.0 * value)),
@@ -217,8 +221,8 @@ mod tests {
     use super::*;
 
     fn labels(axis: Axis, values: [f64; 2]) -> Vec<String> {
-        let ruler = axis.ruler(values);
-        ruler.ticks().iter().map(|tick| ruler.format_ext(tick)).collect()
+        let axis = axis.scaled(values);
+        axis.ticks().iter().map(|tick| axis.format_ext(tick)).collect()
     }
 
     #[test]
@@ -243,10 +247,10 @@ mod tests {
         for (axis, a, b) in
             axes.iter().flat_map(|x| values.map(|a| values.map(|b| (x, a, b)))).flatten()
         {
-            let ruler = axis("").ruler([a, b]);
-            assert!(ruler.low < ruler.high && ruler.range().end.is_finite(), "{a} {b}: {ruler:?}");
-            assert!(ruler.ticks().len() <= 9, "{a} {b}: {:?}", ruler.ticks());
-            assert!((10..=90).contains(&ruler.map(&a, (10, 90))), "{a} {b}");
+            let axis = axis("").scaled([a, b]);
+            assert!(axis.low < axis.high && axis.range().end.is_finite(), "{a} {b}: {axis:?}");
+            assert!(axis.ticks().len() <= 9, "{a} {b}: {:?}", axis.ticks());
+            assert!((10..=90).contains(&axis.map(&a, (10, 90))), "{a} {b}");
         }
     }
 }

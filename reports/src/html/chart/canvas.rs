@@ -1,4 +1,4 @@
-//! What all charts share: the surface, the colours, the lettering and the marks.
+//! What all charts share: the surface, the colours, the text and the marks.
 
 use maud::{Markup, PreEscaped, html};
 use plotters::coord::Shift;
@@ -41,7 +41,7 @@ pub(super) fn colour(series: usize) -> RGBColor {
     PALETTE[series % SERIES_COLOURS]
 }
 
-pub(super) fn lettering(colour: &'static RGBColor) -> TextStyle<'static> {
+pub(super) fn text_style(colour: &'static RGBColor) -> TextStyle<'static> {
     ("sans-serif", 33).into_font().color(colour)
 }
 

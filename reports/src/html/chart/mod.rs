@@ -12,16 +12,16 @@ pub(crate) use canvas::{GREY, SERIES_COLOURS};
 pub(crate) use plot::{FITTED_AND_WITHHELD, Guide, Mark, Plot, Series};
 pub(crate) use rows::{Row, RowChart, Shape, Value};
 
-/// Draws plots side by side. They share `most_marks`, so that many are no heavier than few.
+/// Draws plots side by side. They share `max_marks`, so that many are no heavier than few.
 pub(crate) fn plots(
     plots: impl IntoIterator<Item = Plot>,
-    most_marks: usize,
+    max_marks: usize,
 ) -> Result<maud::Markup, Error> {
     let plots: Vec<Plot> = plots.into_iter().collect();
     let wanted: usize = plots.iter().map(Plot::weight).sum();
     grid(plots.into_iter().map(|mut plot| {
-        if wanted > most_marks {
-            plot.most_marks = (plot.weight() * most_marks).div_ceil(wanted);
+        if wanted > max_marks {
+            plot.max_marks = (plot.weight() * max_marks).div_ceil(wanted);
         }
         plot.draw()
     }))

@@ -5,8 +5,8 @@ use maud::{Markup, html};
 use plotters::coord::ranged1d::Ranged;
 use plotters::prelude::*;
 
-use super::axis::{Axis, Ruler};
-use super::canvas::{self, Area, Drawn, Error, GRID, INK, MUTED, WIDTH, lettering};
+use super::axis::{Axis, ScaledAxis};
+use super::canvas::{self, Area, Drawn, Error, GRID, INK, MUTED, WIDTH, text_style};
 use super::legend::{Key, legend};
 use crate::html::page::part_shown;
 use crate::html::text;
@@ -14,11 +14,11 @@ use crate::html::thin::thin;
 
 const HEIGHT: u32 = 580;
 /// More than this cannot be told apart, and would only make the file large.
-const MOST_MARKS: usize = 600;
+const MAX_MARKS: usize = 600;
 /// A point of a line costs far fewer bytes than a mark.
-const LINE_POINTS_A_MARK: usize = 4;
+const LINE_POINTS_PER_MARK: usize = 4;
 /// Above this many, marks are drawn smaller.
-const CROWD: usize = 80;
+const MAX_LARGE_MARKS: usize = 80;
 
 /// The usual meaning of hollow and filled marks.
 pub(crate) const FITTED_AND_WITHHELD: [&str; 2] = ["hollow: fitted", "filled: withheld"];
@@ -64,12 +64,12 @@ pub(crate) struct Plot {
     /// What hollow and filled marks stand for, in that order.
     pub(crate) fills: Option<[&'static str; 2]>,
     /// Past this many marks, the longest series are thinned.
-    pub(crate) most_marks: usize,
+    pub(crate) max_marks: usize,
 }
 
 impl Plot {
     pub(crate) fn new(title: impl Into<String>, x: Axis, y: Axis, series: Vec<Series>) -> Self {
-        Self { title: title.into(), x, y, series, guide: None, fills: None, most_marks: MOST_MARKS }
+        Self { title: title.into(), x, y, series, guide: None, fills: None, max_marks: MAX_MARKS }
     }
 
     pub(crate) fn draw(mut self) -> Result<Markup, Error> {
@@ -78,15 +78,15 @@ impl Plot {
             series.marks.retain(|mark| self.x.holds(mark.x) && self.y.holds(mark.y));
         }
         let placed = self.marks().count();
-        let rulers = self.rulers();
+        let scaled_axes = self.scaled_axes();
         let share =
-            if placed > self.most_marks { self.most_marks / self.series.len() } else { placed };
-        let line_share = LINE_POINTS_A_MARK * self.most_marks / self.series.len().max(1);
+            if placed > self.max_marks { self.max_marks / self.series.len() } else { placed };
+        let line_share = LINE_POINTS_PER_MARK * self.max_marks / self.series.len().max(1);
         for series in &mut self.series {
             thin_marks(&mut series.marks, share);
             thin(&mut series.line, line_share);
         }
-        let svg = canvas::svg((WIDTH, HEIGHT), |area| self.paint(area, rulers))?;
+        let svg = canvas::svg((WIDTH, HEIGHT), |area| self.paint(area, scaled_axes))?;
         let below = html! {
             (legend(self.keys())?)
             (part_shown(self.marks().count(), placed, "points"))
@@ -98,8 +98,8 @@ impl Plot {
     /// What the chart adds to a page, counted in marks.
     pub(super) fn weight(&self) -> usize {
         let longest = self.series.iter().map(|series| series.line.len()).max().unwrap_or(0);
-        let lines = (longest * self.series.len()).div_ceil(LINE_POINTS_A_MARK);
-        self.marks().count().max(lines).min(self.most_marks)
+        let lines = (longest * self.series.len()).div_ceil(LINE_POINTS_PER_MARK);
+        self.marks().count().max(lines).min(self.max_marks)
     }
 
     fn marks(&self) -> impl Iterator<Item = &Mark> {
@@ -107,18 +107,18 @@ impl Plot {
     }
 
     /// Ranges that hold every mark and line. A wide interval is cut off, not let squeeze the marks.
-    fn rulers(&self) -> (Ruler, Ruler) {
+    fn scaled_axes(&self) -> (ScaledAxis, ScaledAxis) {
         let lines = self.series.iter().flat_map(|series| series.line.iter().copied());
         let points: Vec<[f64; 2]> =
             self.marks().map(|mark| [mark.x, mark.y]).chain(lines).collect();
         let (xs, ys) = (points.iter().map(|point| point[0]), points.iter().map(|point| point[1]));
         match self.guide {
             Some(Guide::Diagonal) => {
-                let both = self.x.ruler(xs.chain(ys));
+                let both = self.x.scaled(xs.chain(ys));
                 (both.clone(), both)
             }
-            Some(Guide::Level(level)) => (self.x.ruler(xs), self.y.ruler(ys.chain([level]))),
-            None => (self.x.ruler(xs), self.y.ruler(ys)),
+            Some(Guide::Level(level)) => (self.x.scaled(xs), self.y.scaled(ys.chain([level]))),
+            None => (self.x.scaled(xs), self.y.scaled(ys)),
         }
     }
 
@@ -135,7 +135,7 @@ impl Plot {
         keys
     }
 
-    fn paint(&self, area: &Area, (x, y): (Ruler, Ruler)) -> Drawn {
+    fn paint(&self, area: &Area, (x, y): (ScaledAxis, ScaledAxis)) -> Drawn {
         let mut chart = ChartBuilder::on(area)
             .margin_top(16)
             .margin_right(36)
@@ -146,8 +146,8 @@ impl Plot {
             .configure_mesh()
             .bold_line_style(GRID.stroke_width(2))
             .axis_style(MUTED.stroke_width(2))
-            .label_style(lettering(&MUTED))
-            .axis_desc_style(lettering(&INK))
+            .label_style(text_style(&MUTED))
+            .axis_desc_style(text_style(&INK))
             .x_desc(text::shortened(self.x.label(), 50))
             .y_desc(text::shortened(self.y.label(), 36))
             .draw()?;
@@ -177,7 +177,7 @@ impl Plot {
                 area.draw(&PathElement::new(bar, colour.mix(0.35).stroke_width(3)))?;
             }
         }
-        let radius = if self.marks().count() > CROWD { 6 } else { 8 };
+        let radius = if self.marks().count() > MAX_LARGE_MARKS { 6 } else { 8 };
         for series in &self.series {
             for mark in &series.marks {
                 canvas::mark(area, at(mark.x, mark.y), series.style, radius, mark.hollow)?;
@@ -187,10 +187,10 @@ impl Plot {
     }
 }
 
-/// Keeps about `most` marks. The highest and the lowest always stay, so that no worst case is hidden.
-fn thin_marks(marks: &mut Vec<Mark>, most: usize) {
-    if marks.len() > most.max(2) {
+/// Keeps about `max` marks. The highest and the lowest always stay, so that no worst case is hidden.
+fn thin_marks(marks: &mut Vec<Mark>, max: usize) {
+    if marks.len() > max.max(2) {
         marks.sort_by(|a, b| a.y.total_cmp(&b.y));
-        thin(marks, most.max(2));
+        thin(marks, max.max(2));
     }
 }

@@ -6,13 +6,15 @@ use plotters::coord::ranged1d::Ranged;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::axis::{Axis, Ruler};
-use super::canvas::{self, Area, Drawn, Error, GRID, INK, MUTED, SERIES_COLOURS, WIDTH, lettering};
+use super::axis::{Axis, ScaledAxis};
+use super::canvas::{
+    self, Area, Drawn, Error, GRID, INK, MUTED, SERIES_COLOURS, WIDTH, text_style,
+};
 use super::legend::{Key, legend};
 use crate::html::page::part_shown;
 use crate::html::text;
 
-const MOST_ROWS: usize = 40;
+const MAX_ROWS: usize = 40;
 /// A row's name stands above its values, where a long one has room on a phone too.
 const NAME_HEIGHT: i32 = 44;
 const LANE_HEIGHT: i32 = 30;
@@ -58,7 +60,7 @@ pub(crate) struct RowChart {
 impl RowChart {
     pub(crate) fn draw(mut self) -> Result<Markup, Error> {
         let total = self.rows.len();
-        self.rows.truncate(MOST_ROWS);
+        self.rows.truncate(MAX_ROWS);
         for row in &mut self.rows {
             row.values.retain(|value| self.axis.holds(value.value));
             row.values.truncate(SERIES_COLOURS);
@@ -85,36 +87,36 @@ impl RowChart {
         NAME_HEIGHT + lanes * LANE_HEIGHT
     }
 
-    fn ruler(&self) -> Ruler {
+    fn scaled_axis(&self) -> ScaledAxis {
         let ends = self.values().filter_map(|value| value.interval).flat_map(|i| [i.0, i.1]);
         let values = self.values().map(|value| value.value).chain(ends.flatten());
         match self.shape {
-            Shape::Bars => self.axis.ruler(values.chain([0.0])).extended(0.14),
-            Shape::Dots => self.axis.ruler(values),
+            Shape::Bars => self.axis.scaled(values.chain([0.0])).extended(0.14),
+            Shape::Dots => self.axis.scaled(values),
         }
     }
 
     fn paint(&self, area: &Area) -> Drawn {
-        let ruler = self.ruler();
+        let scaled_axis = self.scaled_axis();
         let mut chart = ChartBuilder::on(area)
             .margin_left(30)
             .margin_right(36)
             .x_label_area_size(AXIS_HEIGHT)
-            .build_cartesian_2d(ruler.clone(), 0..1)?;
+            .build_cartesian_2d(scaled_axis.clone(), 0..1)?;
         chart
             .configure_mesh()
             .disable_y_mesh()
             .bold_line_style(GRID.stroke_width(2))
             .axis_style(MUTED.stroke_width(2))
-            .label_style(lettering(&MUTED))
-            .axis_desc_style(lettering(&INK))
+            .label_style(text_style(&MUTED))
+            .axis_desc_style(text_style(&INK))
             .x_desc(text::shortened(self.axis.label(), 56))
             .draw()?;
         let x = |value: f64| chart.backend_coord(&(value, 0)).0;
-        let left = |colour| lettering(colour).pos(Pos::new(HPos::Left, VPos::Center));
+        let left = |colour| text_style(colour).pos(Pos::new(HPos::Left, VPos::Center));
         let mut top = 0;
         for row in &self.rows {
-            let name_at = (x(ruler.range().start) + 6, top + NAME_HEIGHT - 18);
+            let name_at = (x(scaled_axis.range().start) + 6, top + NAME_HEIGHT - 18);
             area.draw_text(&text::shortened(&row.label, 56), &left(&INK), name_at)?;
             let mut y = top + NAME_HEIGHT + LANE_HEIGHT / 2;
             if self.shape == Shape::Dots {
@@ -124,7 +126,7 @@ impl RowChart {
             for value in &row.values {
                 let (end, colour) = (x(value.value), canvas::colour(value.series));
                 if let Some(Interval(low, high)) = value.interval {
-                    let bar = ruler.ends(low, high).map(|end| (x(end), y));
+                    let bar = scaled_axis.ends(low, high).map(|end| (x(end), y));
                     area.draw(&PathElement::new(bar, colour.mix(0.45).stroke_width(6)))?;
                 }
                 if self.shape == Shape::Dots {

@@ -3,11 +3,14 @@
 use contend_formats::profile::{FamilyScore, Profile};
 use maud::{Markup, html};
 
-use super::trust::{MOST_FAMILIES, easy_families, meaning};
+use super::trust::{MAX_FAMILIES, easy_families, meaning};
 use crate::figures::{count, or_dash, percent};
 use crate::html::chart::{self, Axis, Error, GREY, Row, RowChart, Shape, Value};
 use crate::html::page::Section;
 use crate::html::table::DataTable;
+
+/// Orange, which stands apart from the model's blue.
+const NAIVE_COLOUR: usize = 4;
 
 pub(super) fn section(profile: &Profile) -> Result<Section, Error> {
     const TITLE: &str = "Accuracy";
@@ -15,7 +18,7 @@ pub(super) fn section(profile: &Profile) -> Result<Section, Error> {
         let remedy = html! { "Give " code { "contend fit" } " more core counts, so that some can be withheld." };
         return Ok(Section::missing(TITLE, remedy));
     }
-    let charts = profile.validation.iter().take(MOST_FAMILIES).map(score_chart);
+    let charts = profile.validation.iter().take(MAX_FAMILIES).map(score_chart);
     let body = html! {
         p {
             "Each family of runs is scored on points that were withheld from the fit. An error is \
@@ -66,11 +69,10 @@ fn score_chart(score: &FamilyScore) -> Result<Markup, Error> {
         values: vec![Value { series, value, interval: None, text: percent(value) }],
     };
     let mut rows = vec![row("this model", 0, score.mean_error)];
-    let mut baselines: Vec<_> = score.baselines.iter().collect();
-    baselines.sort_by(|a, b| a.value.total_cmp(&b.value));
-    rows.extend(baselines.iter().map(|baseline| row(&baseline.name, 4, baseline.value)));
+    let baselines = score.ranked_baselines();
+    rows.extend(baselines.iter().map(|baseline| row(&baseline.name, NAIVE_COLOUR, baseline.value)));
     if score.baselines.is_empty() {
-        rows.push(row(&score.baseline, 4, score.baseline_error));
+        rows.push(row(&score.baseline, NAIVE_COLOUR, score.baseline_error));
     }
     rows.extend(score.noise.map(|noise| row("noise of the measurements", GREY, noise)));
     RowChart {

@@ -7,7 +7,6 @@ use crate::figures::{count, number, shell_line};
 use crate::html::page::{Section, list};
 use crate::html::table::DataTable;
 use crate::html::text;
-use crate::html::thin::distinct;
 
 pub(super) fn section(conditions: &Conditions) -> Section {
     let mut table = DataTable::new(["Condition", "Value"]);
@@ -52,10 +51,7 @@ pub(in crate::html) fn facts(conditions: &Conditions) -> Vec<[String; 2]> {
 }
 
 fn machine_facts(machine: &MachineDescription) -> Vec<[String; 2]> {
-    /// Far more than any machine has, and few enough to search in a list.
-    const MOST: usize = 4096;
-    let nodes = distinct(machine.cores.iter().map(|core| core.node), MOST).len();
-    let classes = distinct(machine.cores.iter().map(|core| core.class), MOST).len();
+    let (nodes, classes) = (machine.node_count(), machine.class_count());
     let mut cores = format!("{}, on {}", machine.cores.len(), count(nodes, "memory node"));
     if classes > 1 {
         cores += &format!(", of {classes} classes");

@@ -16,8 +16,8 @@ use crate::html::table::DataTable;
 use crate::html::thin::distinct;
 
 /// What one section of curves may draw.
-pub(in crate::html) const MOST_CHARTS: usize = 8;
-pub(in crate::html) const MOST_MARKS: usize = 1000;
+pub(in crate::html) const MAX_CHARTS: usize = 8;
+pub(in crate::html) const MAX_MARKS: usize = 1000;
 
 /// How one kind of curve is presented.
 pub(in crate::html) struct Kind {
@@ -38,8 +38,8 @@ pub(in crate::html) const KINDS: [Kind; 5] = [
         chart: "Bandwidth against cores",
         axes: || (Axis::whole("Cores"), Axis::linear("Bus traffic (GB/s)").covering([0.0])),
         write_x: |cores| figures::significant(cores, 1),
-        explanation: "Copies of one task, one a core. While a line climbs straight, more cores get \
-                      more done. Where it flattens, the memory is full.",
+        explanation: "Copies of one task, one per core. While a line climbs straight, more cores get \
+                      more done. Where it flattens, the memory or a link to it is full.",
         remedy: "Run `contend calibrate` on two cores or more, or give `contend fit` one task at several core counts.",
     },
     Kind {
@@ -72,7 +72,7 @@ pub(in crate::html) const KINDS: [Kind; 5] = [
         kind: CurveKind::WorkingSet,
         section: "Caches",
         chart: "Latency against working set",
-        axes: || (Axis::bytes("Working set"), Axis::log("Time a load (ns)")),
+        axes: || (Axis::bytes("Working set"), Axis::log("Time per load (ns)")),
         write_x: |bytes| Bytes(bytes as u64).to_string(),
         explanation: "One core chases pointers through more and more data. Each plateau is a level \
                       of cache, and the last is the memory.",
@@ -81,11 +81,11 @@ pub(in crate::html) const KINDS: [Kind; 5] = [
     Kind {
         kind: CurveKind::Sharing,
         section: "A shared cache line",
-        chart: "Time an operation against think time",
+        chart: "Time per operation against think time",
         axes: || {
             (
                 Axis::linear("Think time (ns)").covering([0.0]),
-                Axis::linear("Time an operation (ns)").covering([0.0]),
+                Axis::linear("Time per operation (ns)").covering([0.0]),
             )
         },
         write_x: number,
@@ -107,21 +107,21 @@ pub(super) fn section(profile: &Profile, kind: &Kind) -> Result<Section, Error> 
         let remedy = html! { @for (part, is_code) in parts { @if is_code { code { (part) } } @else { (part) } } };
         return Ok(Section::missing(kind.section, remedy));
     }
-    let place = |site: Site| if sites.len() > 1 { figures::site(site) } else { String::new() };
+    let place = |site: Site| if sites.len() > 1 { site.to_string() } else { String::new() };
     let groups: Vec<(String, &[&Curve])> = sites
         .iter()
         .flat_map(|(&site, curves)| even_groups(curves).map(move |group| (place(site), group)))
         .collect();
     let labels = labels(profile, kind.kind);
     let charts =
-        groups.iter().take(MOST_CHARTS).map(|(place, curves)| plot(kind, place, curves, &labels));
+        groups.iter().take(MAX_CHARTS).map(|(place, curves)| plot(kind, place, curves, &labels));
     let modelled = sites.values().flatten().any(|curve| !curve.model.is_empty());
     let body = html! {
         div.explained {
             p { (kind.explanation) @if modelled { " Marks are measurements, and lines are the model." } }
-            (chart::plots(charts, MOST_MARKS)?)
+            (chart::plots(charts, MAX_MARKS)?)
         }
-        (part_shown(MOST_CHARTS, groups.len(), "charts"))
+        (part_shown(MAX_CHARTS, groups.len(), "charts"))
         (table(kind, "Site", &groups).folded("The numbers"))
     };
     Ok(Section::new(kind.section, body))

@@ -1,6 +1,7 @@
 //! A drawing of the fitted network: cores that send tokens to one memory and get them back.
 
 use contend_formats::machine::Site;
+use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::Parameter;
 use contend_formats::units::Interval;
 use maud::{Markup, html};
@@ -9,11 +10,16 @@ use crate::figures;
 use crate::html::text::shortened;
 use crate::html::thin::distinct;
 
-const MOST_TASKS: usize = 4;
+const MAX_TASKS: usize = 4;
 /// The parameters that are written in the drawing, with their symbols.
-const OF_A_CORE: [(&str, &str); 2] = [("lambda", "λ"), ("tokens", "tokens")];
-const OF_THE_MEMORY: [(&str, &str); 4] =
-    [("mu", "μ"), ("B", "B"), ("peak_bandwidth", "peak"), ("path_delay", "path delay")];
+const OF_A_CORE: [(ParameterKey, &str); 2] =
+    [(ParameterKey::Lambda, "λ"), (ParameterKey::Tokens, "tokens")];
+const OF_THE_MEMORY: [(ParameterKey, &str); 4] = [
+    (ParameterKey::Mu, "μ"),
+    (ParameterKey::B, "B"),
+    (ParameterKey::PeakBandwidth, "peak"),
+    (ParameterKey::PathDelay, "path delay"),
+];
 
 const WIDTH: usize = 900;
 const LINE: usize = 32;
@@ -30,26 +36,25 @@ const QUEUE_DEPTH: usize = 130;
 /// The network at `site`, or nothing where the parameters there do not describe a memory.
 pub(super) fn drawing(parameters: &[Parameter], site: Option<Site>) -> Option<Markup> {
     let here = || parameters.iter().filter(|p| p.site.is_none() || p.site == site);
-    let lines = |task: Option<&str>, wanted: &[(&str, &str)]| -> Vec<String> {
-        let find = |name| here().find(|p| p.name == name && p.task.as_deref() == task);
-        wanted.iter().filter_map(|&(name, symbol)| Some(equation(symbol, find(name)?))).collect()
+    let lines = |task: Option<&str>, wanted: &[(ParameterKey, &str)]| -> Vec<String> {
+        let find = |key| here().find(|p| p.key() == Some(key) && p.task.as_deref() == task);
+        wanted.iter().filter_map(|&(key, symbol)| Some(equation(symbol, find(key)?))).collect()
     };
     let memory = lines(None, &OF_THE_MEMORY);
-    let of_a_core = |p: &&Parameter| OF_A_CORE.iter().any(|&(name, _)| name == p.name);
+    let of_a_core = |p: &&Parameter| OF_A_CORE.iter().any(|&(key, _)| p.key() == Some(key));
     let mut tasks =
-        distinct(here().filter(of_a_core).filter_map(|p| p.task.as_deref()), MOST_TASKS + 1);
+        distinct(here().filter(of_a_core).filter_map(|p| p.task.as_deref()), MAX_TASKS + 1);
     if memory.is_empty() || tasks.is_empty() {
         return None;
     }
-    let more = tasks.len() > MOST_TASKS;
-    tasks.truncate(MOST_TASKS);
+    let more = tasks.len() > MAX_TASKS;
+    tasks.truncate(MAX_TASKS);
     let body = (tasks.len() * CORE_PITCH).max(MEMORY_HEIGHT + 16);
     let first_core = (body - tasks.len() * CORE_PITCH) / 2 + 2;
     let middles: Vec<usize> =
         (0..tasks.len()).map(|i| first_core + i * CORE_PITCH + CORE_HEIGHT / 2).collect();
     let memory_top = (body - MEMORY_HEIGHT - 16) / 2 + 2;
-    let title =
-        site.map_or("The network".into(), |site| format!("The network at {}", figures::site(site)));
+    let title = site.map_or("The network".into(), |site| format!("The network at {site}"));
     Some(html! {
         figure.network {
             figcaption { (title) }

@@ -8,9 +8,9 @@ use crate::html::page::{Section, part_shown};
 use crate::html::text;
 
 const TITLE: &str = "Who slows whom";
-const MOST_TASKS: usize = 24;
+const MAX_TASKS: usize = 24;
 /// The full colour never stands for less than this, so that a calm machine looks calm.
-const LEAST_FULL_SCALE: f64 = 2.0;
+const MIN_FULL_SCALE: f64 = 2.0;
 /// The strongest colour, in percent, on which text is still easy to read.
 const FULL_COLOUR: f64 = 75.0;
 
@@ -23,11 +23,11 @@ pub(super) fn section(profile: &Profile) -> Section {
         );
     };
     let names: Vec<String> =
-        pairwise.tasks.iter().take(MOST_TASKS).map(|task| text::name(task)).collect();
+        pairwise.tasks.iter().take(MAX_TASKS).map(|task| text::name(task)).collect();
     let cell = |row: usize, column: usize| pairwise.slowdown.get(row)?.get(column).copied();
     let shown = (0..names.len())
         .flat_map(|row| (0..names.len()).filter_map(move |column| cell(row, column)));
-    let full = shown.fold(LEAST_FULL_SCALE, f64::max);
+    let full = shown.fold(MIN_FULL_SCALE, f64::max);
     let heat = |value: Option<f64>| (FULL_COLOUR * value.unwrap_or(1.0).max(1.0).log(full)) as u8;
     let copies = match pairwise.neighbour_copies {
         1 => "one copy".into(),

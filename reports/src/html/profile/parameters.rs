@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use contend_formats::machine::Site;
+use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{Parameter, Profile};
 use maud::{Markup, html};
 
@@ -13,10 +14,10 @@ use crate::html::table::DataTable;
 use crate::html::thin::distinct;
 
 const TITLE: &str = "The fitted network";
-const MOST_DRAWINGS: usize = 4;
-const MOST_COLUMNS: usize = 12;
+const MAX_DRAWINGS: usize = 4;
+const MAX_COLUMNS: usize = 12;
 /// A longer table of tasks is folded away.
-const MOST_OPEN_ROWS: usize = 24;
+const MAX_OPEN_ROWS: usize = 24;
 
 /// Explains the cells that [`with_interval`] writes.
 pub(in crate::html) const HOW_TO_READ: &str = "An estimate has its 90% interval in brackets. \
@@ -31,8 +32,8 @@ pub(super) fn section(profile: &Profile) -> Section {
     }
     let (of_tasks, of_machine): (Vec<&Parameter>, Vec<&Parameter>) =
         parameters.iter().partition(|p| p.task.is_some());
-    let memories = of_machine.iter().filter(|p| p.name == "B").map(|p| p.site);
-    let drawings = distinct(memories, MOST_DRAWINGS)
+    let memories = of_machine.iter().filter(|p| p.key() == Some(ParameterKey::B)).map(|p| p.site);
+    let drawings = distinct(memories, MAX_DRAWINGS)
         .into_iter()
         .filter_map(|site| network::drawing(parameters, site));
     let body = html! {
@@ -50,7 +51,7 @@ pub(super) fn section(profile: &Profile) -> Section {
 }
 
 pub(in crate::html) fn place(site: Option<Site>) -> String {
-    site.map(figures::site).unwrap_or_default()
+    site.map(|site| site.to_string()).unwrap_or_default()
 }
 
 /// A parameter's name with its unit.
@@ -78,20 +79,16 @@ fn machine_table(parameters: &[&Parameter]) -> DataTable {
             place(parameter.site),
             figures::parameter(parameter),
             parameter.unit.clone(),
-            if parameter.identified {
-                interval(parameter.interval, number)
-            } else {
-                "not identified".into()
-            },
+            figures::parameter_interval(parameter),
             parameter.meaning.clone(),
         ]);
     }
     table
 }
 
-/// One row a task, and one column a parameter.
+/// One row per task, and one column per parameter.
 fn task_table(parameters: &[&Parameter]) -> Markup {
-    let columns = distinct(parameters.iter().map(|p| heading(p)), MOST_COLUMNS);
+    let columns = distinct(parameters.iter().map(|p| heading(p)), MAX_COLUMNS);
     let mut rows: Vec<Vec<String>> = Vec::new();
     let mut row_of = BTreeMap::new();
     for parameter in parameters {
@@ -108,10 +105,10 @@ fn task_table(parameters: &[&Parameter]) -> Markup {
         DataTable::new(["Task", "Site"].into_iter().chain(columns.iter().map(String::as_str)));
     rows.iter().for_each(|row| table.row(row));
     let explained = parameters.iter().filter(|p| !p.meaning.is_empty());
-    let meanings = distinct(explained.map(|p| format!("{}: {}", p.name, p.meaning)), MOST_COLUMNS);
+    let meanings = distinct(explained.map(|p| format!("{}: {}", p.name, p.meaning)), MAX_COLUMNS);
     html! {
         p { (HOW_TO_READ) }
-        @if rows.len() > MOST_OPEN_ROWS { (table.folded("The numbers")) } @else { (table.open()) }
+        @if rows.len() > MAX_OPEN_ROWS { (table.folded("The numbers")) } @else { (table.open()) }
         div.aside { (list(&meanings)) }
     }
 }

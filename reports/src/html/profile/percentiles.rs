@@ -12,8 +12,8 @@ use crate::html::thin::{distinct, thin};
 
 const TITLE: &str = "Latency percentiles";
 const NAMES: [&str; 4] = ["median", "90th", "99th", "99.9th"];
-const MOST_CHARTS: usize = 4;
-const ROWS_A_CHART: usize = 7;
+const MAX_CHARTS: usize = 4;
+const ROWS_PER_CHART: usize = 7;
 
 /// A run's label and percentiles.
 type Run<'a> = (&'a str, LatencyPercentiles);
@@ -33,7 +33,7 @@ pub(super) fn section(profile: &Profile) -> Result<Section, Error> {
             html! { code { "contend calibrate" } " records them for every pointer chase." };
         return Ok(Section::missing(TITLE, remedy));
     };
-    let topics = distinct(timed().map(|(family, _)| topic(family)), MOST_CHARTS).into_iter();
+    let topics = distinct(timed().map(|(family, _)| topic(family)), MAX_CHARTS).into_iter();
     let charts = topics.map(|title| {
         draw(title, timed().filter(|run| topic(run.0) == title).map(|(_, run)| run).collect())
     });
@@ -66,7 +66,7 @@ fn topic(family: Family) -> &'static str {
 fn draw(title: &str, mut runs: Vec<Run>) -> Result<Markup, Error> {
     let total = runs.len();
     runs.sort_by(|a, b| a.1.p50_ns.0.total_cmp(&b.1.p50_ns.0));
-    thin(&mut runs, ROWS_A_CHART);
+    thin(&mut runs, ROWS_PER_CHART);
     let row = |&(label, percentiles): &Run| {
         let dot = |(series, value)| Value { series, value, ..Value::default() };
         Row {
@@ -76,7 +76,7 @@ fn draw(title: &str, mut runs: Vec<Run>) -> Result<Markup, Error> {
     };
     let chart = RowChart {
         title: title.into(),
-        axis: Axis::log("Time a load (ns)"),
+        axis: Axis::log("Time per load (ns)"),
         shape: Shape::Dots,
         legend: NAMES.map(String::from).into(),
         rows: runs.iter().map(row).collect(),
@@ -85,7 +85,7 @@ fn draw(title: &str, mut runs: Vec<Run>) -> Result<Markup, Error> {
 }
 
 fn table<'a>(runs: impl Iterator<Item = Run<'a>>) -> DataTable {
-    let headings = ["Run".into(), "Loads a sample".into()].into_iter();
+    let headings = ["Run".into(), "Loads per sample".into()].into_iter();
     let mut table = DataTable::new(headings.chain(NAMES.map(|name| format!("{name} (ns)"))));
     for (label, percentiles) in runs {
         let start = [label.into(), percentiles.batch.to_string()].into_iter();

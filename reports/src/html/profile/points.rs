@@ -12,7 +12,7 @@ use crate::html::page::Section;
 use crate::html::table::DataTable;
 use crate::html::thin::distinct;
 
-const MOST_MARKS: usize = 2000;
+const MAX_MARKS: usize = 2000;
 
 pub(super) fn section(profile: &Profile) -> Result<Section, Error> {
     const TITLE: &str = "Measured against predicted";
@@ -30,7 +30,7 @@ pub(super) fn section(profile: &Profile) -> Result<Section, Error> {
         if quantity == Quantity::Slowdown
             && points.iter().any(|p| p.withheld && !p.baselines.is_empty())
         {
-            charts.extend(rivals(&points));
+            charts.extend(baseline_plots(&points));
         }
     }
     let body = html! {
@@ -40,7 +40,7 @@ pub(super) fn section(profile: &Profile) -> Result<Section, Error> {
              fitted on. Slowdown is a task's rate alone over its rate beside others. A residual \
              above zero means that the model's value is too high."
         }
-        (chart::plots(charts, MOST_MARKS)?)
+        (chart::plots(charts, MAX_MARKS)?)
         (point_table(&profile.points).folded("The numbers"))
     };
     Ok(Section::new(TITLE, body))
@@ -58,11 +58,11 @@ fn words(quantity: Quantity) -> (&'static str, &'static str) {
 fn axis(quantity: Quantity, source: &str) -> Axis {
     let (name, unit) = words(quantity);
     let axis = Axis::log(&format!("{source} {name} ({unit})"));
-    // Without a least range, noise around 1 would fill the chart and look like contention.
+    // Without a minimum range, noise around 1 would fill the chart and look like contention.
     if quantity == Quantity::Slowdown { axis.covering([0.95, 1.15]) } else { axis }
 }
 
-/// One series a family, which has the same colour in every chart.
+/// One series per family, which has the same colour in every chart.
 fn by_family(points: &[&Point], mark: impl Fn(&Point) -> Mark) -> Vec<Series> {
     use Family::{Cores, Levels, Load, Mix, Sharing, Tokens};
     let series = [Cores, Mix, Tokens, Sharing, Levels, Load].into_iter().enumerate().map(
@@ -104,7 +104,7 @@ fn residuals(quantity: Quantity, points: &[&Point]) -> Plot {
 }
 
 /// The naive predictors on the withheld slowdowns, in two charts so that the marks stay apart.
-fn rivals(points: &[&Point]) -> Vec<Plot> {
+fn baseline_plots(points: &[&Point]) -> Vec<Plot> {
     let withheld = || points.iter().filter(|point| point.withheld);
     let series = |style, label: &str, predict: &dyn Fn(&Point) -> Option<f64>| {
         let mark = |point: &&Point| {

@@ -69,7 +69,7 @@ fn capacity(headline: &Headline) -> Markup {
             "This memory delivers " b { "at least " (peak) } ". "
             @match headline.most_cores_measured {
                 0 => "The measurements never filled it,",
-                most => { "The " (cores(most)) " measured never filled it," }
+                measured => { "The " (cores(measured)) " measured never filled it," }
             }
             " so its true limit is not known."
         }
@@ -108,7 +108,7 @@ fn latency_tile(headline: &Headline) -> Markup {
 pub(in crate::html) fn cores_to_fill(headline: &Headline) -> String {
     match (headline.cores_to_saturate, headline.most_cores_measured) {
         (Some(enough), _) => enough.to_string(),
-        (None, most @ 1..) if !headline.saturated => format!("over {most}"),
+        (None, measured @ 1..) if !headline.saturated => format!("over {measured}"),
         _ => "unknown".into(),
     }
 }

@@ -1,5 +1,6 @@
 //! How far the predictions can be trusted, in plain words.
 
+use contend_formats::assessment::Standing;
 use contend_formats::measurements::Family;
 use contend_formats::profile::{FamilyScore, Profile};
 use maud::{Markup, html};
@@ -7,7 +8,7 @@ use maud::{Markup, html};
 use crate::figures::percent;
 use crate::html::page::{Tone, badge};
 
-pub(super) const MOST_FAMILIES: usize = 8;
+pub(super) const MAX_FAMILIES: usize = 8;
 
 /// What a family of experiments varies.
 pub(super) fn meaning(family: Family) -> &'static str {
@@ -27,12 +28,11 @@ pub(super) fn trust(profile: &Profile) -> Markup {
     let Some(error) = headline.mean_error else {
         return html! { p { b { "The predictions are untested:" } " no runs were withheld from the fit." } };
     };
-    let worst = profile.validation.iter().map(|score| score.worst_error).max_by(f64::total_cmp);
     html! {
         p {
             b { "How far to trust it. " }
             "On runs that it was not fitted on, the model was off by " (percent(error)) " on average"
-            @if let Some(worst) = worst { " and " (percent(worst)) " at worst" } "."
+            @if let Some(worst) = profile.worst_error() { " and " (percent(worst)) " at worst" } "."
             @if let Some(naive) = headline.baseline_error {
                 " The best naive predictors were off by " (percent(naive)) " on average."
             }
@@ -43,7 +43,7 @@ pub(super) fn trust(profile: &Profile) -> Markup {
         }
         // The mean over all families can hide one in which the model loses.
         ul.verdicts {
-            @for score in profile.validation.iter().take(MOST_FAMILIES) {
+            @for score in profile.validation.iter().take(MAX_FAMILIES) {
                 li {
                     (verdict(score)) " " b { (score.family.name()) } " (" (meaning(score.family)) "): "
                     (percent(score.mean_error)) " against " (percent(score.baseline_error))
@@ -55,22 +55,18 @@ pub(super) fn trust(profile: &Profile) -> Markup {
 }
 
 fn verdict(score: &FamilyScore) -> Markup {
-    match score.baseline_error - score.mean_error {
-        gain if gain.abs() <= score.noise.unwrap_or(0.0) => {
-            badge(Tone::Caution, "within the noise")
-        }
-        gain if gain > 0.0 => badge(Tone::Good, "better than naive"),
+    match score.standing() {
+        Standing::WithinNoise => badge(Tone::Caution, "within the noise"),
+        Standing::Better => badge(Tone::Good, "better than naive"),
         _ => badge(Tone::Bad, "worse than naive"),
     }
 }
 
 /// Says that a small error proves little, where the memory never filled. `memory` names it.
 pub(in crate::html) fn easy_families(profile: &Profile, memory: &str) -> Markup {
-    let scored = |family| profile.validation.iter().any(|score| score.family == family);
-    let easy: Vec<Family> =
-        [Family::Cores, Family::Mix].into_iter().filter(|&f| scored(f)).collect();
+    let easy = profile.easy_families();
     html! {
-        @if !profile.headline.saturated && !easy.is_empty() {
+        @if !easy.is_empty() {
             p {
                 (badge(Tone::Caution, "easy test")) " " (memory) " never saturated, so "
                 @for (index, family) in easy.iter().enumerate() {

@@ -15,7 +15,7 @@ use crate::html::thin::{distinct, thin};
 
 const TITLE: &str = "Utilisation";
 
-const MOST_MIXES: usize = 8;
+const MAX_MIXES: usize = 8;
 
 type Share = fn(&Observation) -> Option<f64>;
 const SHARES: [(&str, Share); 2] = [
@@ -63,15 +63,11 @@ fn axis(label: &str) -> Axis {
     Axis::percent(label).covering([0.0, 1.0])
 }
 
-/// For each kind of utilisation, a chart of the first site with one series a task.
+/// For each kind of utilisation, a chart of the first site with one series per task.
 fn against_cores(profile: &Profile, runs: &[&Observation]) -> Vec<Plot> {
     let Some(site) = runs.iter().map(|run| run.site).min() else { return Vec::new() };
     let here = || runs.iter().filter(|run| run.site == site);
-    let place = if here().count() < runs.len() {
-        format!(": {}", figures::site(site))
-    } else {
-        String::new()
-    };
+    let place = if here().count() < runs.len() { format!(": {site}") } else { String::new() };
     // A task has the colour that it has in the scaling chart.
     let scaled = curves::labels(profile, CurveKind::Scaling).into_iter();
     let tasks = distinct(scaled.chain(here().map(|run| run.task.as_str())), SERIES_COLOURS);
@@ -91,7 +87,7 @@ fn against_cores(profile: &Profile, runs: &[&Observation]) -> Vec<Plot> {
 
 fn mixes(mut runs: Vec<&Observation>) -> Result<Markup, Error> {
     let total = runs.len();
-    thin(&mut runs, MOST_MIXES);
+    thin(&mut runs, MAX_MIXES);
     let row = |run: &&Observation| {
         let bar = |(series, (_, share)): (usize, (&str, Share))| {
             share(run).map(|value| Value { series, value, interval: None, text: percent(value) })

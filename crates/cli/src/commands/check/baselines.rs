@@ -15,7 +15,7 @@ use crate::files;
 use crate::output::Output;
 
 /// Far more than tell anything new about the noise.
-const MOST_BASELINES: usize = 500;
+const MAX_BASELINES: usize = 500;
 
 /// Reads a profile or a task file, told apart by content.
 pub(super) fn load(path: &Path) -> anyhow::Result<Run> {
@@ -55,9 +55,9 @@ pub(super) fn load_all(given: &[PathBuf]) -> anyhow::Result<Vec<Run>> {
         }
         paths.extend(found);
     }
-    if paths.len() > MOST_BASELINES {
+    if paths.len() > MAX_BASELINES {
         bail!(
-            "there are {} baselines, and the limit is {MOST_BASELINES}; keep the newest",
+            "there are {} baselines, and the limit is {MAX_BASELINES}; keep the newest",
             paths.len()
         );
     }

@@ -15,7 +15,7 @@ pub(super) struct OutputArgs {
     /// List every metric, and not only those that need attention
     #[arg(long)]
     all: bool,
-    /// Write JUnit XML, with one test case a metric
+    /// Write JUnit XML, with one test case per metric
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
     /// Write Markdown, for a job summary

@@ -48,7 +48,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "LIST", value_parser = parse::cpu_list)]
     cpus: Option<std::vec::Vec<CpuId>>,
 
-    /// Count the workers for jobs that arrive at this rate, such as 2.5 (a second) or 90/min
+    /// Count the workers for jobs that arrive at this rate, such as 2.5 (per second) or 90/min
     #[arg(long, value_name = "RATE", value_parser = values::rate, help_heading = WORKERS)]
     arrival_rate: Option<f64>,
     /// The mean time allowed from a job's arrival to its end [default: twice the run time]

@@ -14,13 +14,13 @@ pub(super) fn slowdown(text: &str) -> Result<f64, String> {
     factor.filter(|factor| *factor >= 1.0).ok_or_else(|| form.into())
 }
 
-/// Jobs a second, from `2.5`, `90/min` or `3/10s`.
+/// Jobs per second, from `2.5`, `90/min` or `3/10s`.
 pub(super) fn rate(text: &str) -> Result<f64, String> {
     let (jobs, period) = text.split_once('/').unwrap_or((text, "s"));
     let one = if period.trim_start().starts_with(char::is_alphabetic) { "1" } else { "" };
     let rate = number(jobs).zip(time(&format!("{one}{period}")).ok());
     let rate = rate.map(|(jobs, period)| jobs / period.as_secs_f64());
-    let form = "expected a rate above 0, such as 2.5 (a second), 90/min or 1000/h";
+    let form = "expected a rate above 0, such as 2.5 (per second), 90/min or 1000/h";
     rate.filter(|rate| (1e-12..1e12).contains(rate)).ok_or_else(|| form.into())
 }
 

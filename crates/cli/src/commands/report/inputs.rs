@@ -11,7 +11,7 @@ use contend_formats::profile::Profile;
 /// The name that `calibrate` gives a profile in its folder.
 const PROFILE: &str = "profile.json";
 /// More readers than this only queue at the file system.
-const MOST_READERS: usize = 8;
+const MAX_READERS: usize = 8;
 
 /// Replaces each folder by the profiles in it.
 pub(super) fn expand(paths: &[PathBuf]) -> anyhow::Result<Vec<PathBuf>> {
@@ -62,13 +62,13 @@ pub(super) struct Loaded {
     pub(super) skipped: Vec<Skipped>,
 }
 
-/// Reads the files side by side, and keeps up to `most_whole` whole profiles.
-pub(super) fn load(paths: &[PathBuf], most_whole: usize) -> Loaded {
-    let readers = thread::available_parallelism().map_or(1, |cores| cores.get().min(MOST_READERS));
+/// Reads the files side by side, and keeps up to `max_whole` whole profiles.
+pub(super) fn load(paths: &[PathBuf], max_whole: usize) -> Loaded {
+    let readers = thread::available_parallelism().map_or(1, |cores| cores.get().min(MAX_READERS));
     let mut all = Loaded::default();
     thread::scope(|scope| {
         let start = |paths| {
-            (paths, thread::Builder::new().spawn_scoped(scope, move || read(paths, most_whole)))
+            (paths, thread::Builder::new().spawn_scoped(scope, move || read(paths, max_whole)))
         };
         let started: Vec<_> =
             paths.chunks(paths.len().div_ceil(readers).max(1)).map(start).collect();
@@ -76,25 +76,25 @@ pub(super) fn load(paths: &[PathBuf], most_whole: usize) -> Loaded {
             let part = match reader {
                 Ok(reader) => reader.join().unwrap_or_else(|cause| panic::resume_unwind(cause)),
                 // A login node may allow no more threads.
-                Err(_) => read(paths, most_whole),
+                Err(_) => read(paths, max_whole),
             };
             all.entries.extend(part.entries);
             all.profiles.extend(part.profiles);
             all.skipped.extend(part.skipped);
         }
     });
-    all.profiles.truncate(most_whole);
+    all.profiles.truncate(max_whole);
     all
 }
 
-fn read(paths: &[PathBuf], most_whole: usize) -> Loaded {
+fn read(paths: &[PathBuf], max_whole: usize) -> Loaded {
     let mut loaded = Loaded::default();
     for path in paths {
         let file = path.display().to_string();
         match Profile::load(path) {
             Ok(profile) => {
                 loaded.entries.push(Entry::new(&file, &profile));
-                if loaded.profiles.len() < most_whole {
+                if loaded.profiles.len() < max_whole {
                     loaded.profiles.push((file, profile));
                 }
             }

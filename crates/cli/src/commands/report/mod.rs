@@ -60,7 +60,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
         );
     }
     files::check_writable(&args.out)?;
-    let inputs::Loaded { entries, profiles, skipped } = inputs::load(&paths, html::MOST_COMPARED);
+    let inputs::Loaded { entries, profiles, skipped } = inputs::load(&paths, html::MAX_COMPARED);
     match &skipped[..] {
         [only] if entries.is_empty() => bail!("{}", only.reason),
         all => all.iter().for_each(|file| output.warning(format_args!("skipped {}", file.reason))),

@@ -1,6 +1,7 @@
 //! Paths such as `cores[0].tokens`, into a model or its solution.
 
 use anyhow::{anyhow, bail};
+use contend_formats::document;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
@@ -67,17 +68,8 @@ pub(super) fn with<M: Serialize + DeserializeOwned>(
             *place = value.clone();
         }
     }
-    M::deserialize(&root).map_err(|error| {
-        let error = error.to_string();
-        let expected = error.find("expected").map_or(error.as_str(), |start| &error[start..]);
-        let expected = match expected {
-            "expected f64" => "expected a number",
-            "expected u32" => "expected a whole number from 0 to 4294967295",
-            "expected u64" => "expected a whole number from 0 up",
-            other => other,
-        };
-        anyhow!("{path} is {value}; {expected}")
-    })
+    M::deserialize(&root)
+        .map_err(|error| anyhow!("{path} is {value}; {}", document::expectation(&error)))
 }
 
 /// The numbers that `path` leads to. A list of numbers stands for all of them.

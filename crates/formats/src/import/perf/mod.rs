@@ -24,10 +24,11 @@ pub use self::stat::{Event, PerfStat, Traffic};
 use super::log;
 use super::reading::{Format, Found, Reading};
 use crate::units::{Bytes, Gbs};
+use crate::warning::Warning;
 use crate::{Error, limits, text};
 
 /// The output does not name the machine, and nearly all have lines of this size.
-const USUAL_LINE: Bytes = Bytes(64);
+const DEFAULT_LINE: Bytes = Bytes(64);
 
 /// Reads the first run in a file.
 pub fn read(path: impl AsRef<Path>) -> Result<PerfStat, Error> {
@@ -45,7 +46,7 @@ pub fn parse(text: &str) -> Result<PerfStat, Error> {
     })?;
     if runs.len() > 0 {
         let count = runs.len() + 1;
-        first.warnings.push(format!("the file holds {count} runs of perf stat; the first is used"));
+        first.warnings.push(Warning::PerfSeveralRuns(count).to_string());
     }
     Ok(first)
 }
@@ -54,26 +55,23 @@ pub fn parse(text: &str) -> Result<PerfStat, Error> {
 pub(super) fn read_into(log: &str, found: &mut Found) -> Result<Vec<PerfStat>, Error> {
     let runs = runs::split(log)?;
     for run in &runs {
-        run.warnings.iter().for_each(|warning| found.warn(warning));
+        run.warnings.iter().for_each(|warning| found.pass_on(warning.clone()));
         let mut reading =
             Reading::new(Format::PerfStat, run.command.as_deref().unwrap_or("perf-stat"), None);
         let busy =
             run.busy_cores().map(|busy| busy.round().clamp(1.0, limits::CORES.into()) as u32);
         reading.cores = found.options.cores.or(busy);
-        match (run.traffic(USUAL_LINE), run.seconds) {
+        match (run.traffic(DEFAULT_LINE), run.seconds) {
             (Ok(traffic), Some(seconds)) => {
                 if !traffic.at_controller {
-                    found.warn(
-                        "misses leave out write-backs and often prefetches, so the bandwidth is a \
-                         lower bound; count at the memory controller for all of it",
-                    );
+                    found.warn(Warning::PerfMissesOnly);
                 }
                 let gbs =
                     Some(traffic.bytes / seconds / 1e9).filter(|gbs| (1e-12..=1e6).contains(gbs));
                 (reading.bandwidth_gbs, reading.write_share) = (gbs.map(Gbs), traffic.write_share);
             }
-            (Ok(_), None) => found.warn("the output has no run time; add the event duration_time"),
-            (Err(error), _) => found.warn(error.to_string()),
+            (Ok(_), None) => found.warn(Warning::PerfWithoutRunTime),
+            (Err(error), _) => found.warn(Warning::PerfWithoutTraffic(error)),
         }
         found.push(reading)?;
     }

@@ -6,11 +6,11 @@ use super::line::{self, Count};
 use super::stat::PerfStat;
 use super::totals;
 use crate::import::log::{self, Line};
+use crate::warning::Warning;
 use crate::{Error, limits};
 
 /// Below this, the three decimals of `CPUs utilized` are too few to give the run time.
 const USABLE_BUSY_CPUS: f64 = 0.1;
-const CUT_OFF: &str = "perf stat's output is cut off; only the counts before the cut are used";
 
 #[derive(Default)]
 struct Run {
@@ -131,10 +131,9 @@ impl Run {
             intervals.or(stat.seconds).or(stat.event_seconds("duration_time")).or_else(from_metric);
         stat.seconds = seconds.filter(|&seconds| seconds >= 1e-9);
         if self.cut_off || self.under_heading {
-            stat.warnings.push(CUT_OFF.to_owned());
+            stat.warnings.push(Warning::PerfCutOff.to_string());
         }
-        let damaged =
-            |line| format!("line {line} is not a count that can be read, and is left out");
+        let damaged = |line| Warning::PerfDamaged { line }.to_string();
         stat.warnings.extend(self.damaged.map(damaged));
         Some(stat)
     }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::line::Count;
 use super::stat::{Event, PerfStat};
+use crate::warning::Warning;
 
 /// An event's name taken apart: `cpu_core/cycles/u` or `cycles:u`.
 struct Name<'a> {
@@ -80,14 +81,10 @@ pub(super) fn add_up(counts: &[Count], stat: &mut PerfStat) {
         }
     }
     if repeated {
-        stat.warnings.push("an event is listed more than once; its first count is used".into());
+        stat.warnings.push(Warning::PerfRepeatedEvent.to_string());
     }
     if gaps.iter().any(|&index| stat.events[index].count.is_some()) {
-        stat.warnings.push(
-            "some intervals were not counted and add nothing, which is right only if the program \
-             slept through them; otherwise record fewer events or longer intervals"
-                .into(),
-        );
+        stat.warnings.push(Warning::PerfUncountedIntervals.to_string());
     }
 }
 

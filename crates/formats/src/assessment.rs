@@ -1,0 +1,78 @@
+//! What follows from a profile's scores and headline. Reports show these and decide nothing.
+
+use crate::measurements::Family;
+use crate::profile::{Baseline, FamilyScore, Headline, Profile};
+use crate::units::{Gbs, Nanos};
+
+/// How the model fares against the best naive predictor.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Standing {
+    /// Its error is smaller, by more than the noise.
+    Better,
+    /// The errors differ by no more than the noise.
+    WithinNoise,
+    /// Its error is larger, by more than the noise.
+    Worse,
+}
+
+impl FamilyScore {
+    /// How the model fares in this family.
+    pub fn standing(&self) -> Standing {
+        let gain = self.baseline_error - self.mean_error;
+        if gain.abs() <= self.noise.unwrap_or(0.0) {
+            Standing::WithinNoise
+        } else if gain > 0.0 {
+            Standing::Better
+        } else {
+            Standing::Worse
+        }
+    }
+
+    /// The naive predictors, the best first.
+    pub fn ranked_baselines(&self) -> Vec<&Baseline> {
+        let mut baselines: Vec<&Baseline> = self.baselines.iter().collect();
+        baselines.sort_by(|a, b| a.value.total_cmp(&b.value));
+        baselines
+    }
+}
+
+impl Profile {
+    /// The largest error on any withheld point.
+    pub fn worst_error(&self) -> Option<f64> {
+        self.validation.iter().map(|score| score.worst_error).max_by(f64::total_cmp)
+    }
+
+    /// The scored families in which a small error proves little, because the memory never filled.
+    pub fn easy_families(&self) -> Vec<Family> {
+        if self.headline.saturated {
+            return Vec::new();
+        }
+        let is_scored =
+            |family: &Family| self.validation.iter().any(|score| score.family == *family);
+        [Family::Cores, Family::Mix].into_iter().filter(is_scored).collect()
+    }
+}
+
+/// The best of several profiles in each headline figure: its index, and its figure.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Leaders {
+    /// The highest peak bandwidth.
+    pub bandwidth: Option<(usize, Gbs)>,
+    /// The lowest idle latency.
+    pub latency: Option<(usize, Nanos)>,
+}
+
+impl Leaders {
+    /// The leaders among these headlines.
+    pub fn among(headlines: &[&Headline]) -> Self {
+        let indexed = || headlines.iter().enumerate();
+        let peaks = indexed().filter_map(|(index, of)| Some((index, of.peak_bandwidth_gbs?)));
+        let latencies = indexed().filter_map(|(index, of)| Some((index, of.idle_latency_ns?)));
+        Self {
+            bandwidth: peaks.max_by(|(_, a), (_, b)| a.0.total_cmp(&b.0)),
+            latency: latencies.min_by(|(_, a), (_, b)| a.0.total_cmp(&b.0)),
+        }
+    }
+}
