@@ -15,6 +15,8 @@
 //! # Ok::<(), contend_calibration::Error>(())
 //! ```
 
+#[allow(dead_code, unused_imports, unreachable_pub)]
+mod deal;
 mod error;
 mod fit;
 pub mod fleet;
