@@ -2,6 +2,7 @@
 //!
 //! | Module | Question |
 //! |---|---|
+//! | [`network`] | How much do threads slow each other down through cores, links and memories? |
 //! | [`star`] | How much do cores slow each other down through one memory? |
 //! | [`task_queue`] | How long do arriving tasks take on cores that share a resource? |
 //! | [`coherence`] | How far does a snooping bus scale? |
@@ -24,6 +25,7 @@
 pub mod coherence;
 mod error;
 pub mod hierarchy;
+pub mod network;
 mod numeric;
 mod simulation;
 pub mod star;

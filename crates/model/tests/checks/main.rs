@@ -4,6 +4,9 @@
 
 mod coherence;
 mod hierarchy;
+mod network_properties;
+mod network_simulation;
+mod network_star;
 mod star_chains;
 mod star_properties;
 mod star_simulation;
