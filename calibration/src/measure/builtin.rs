@@ -13,6 +13,10 @@ pub(crate) const CHASE: &str = "chase";
 /// Random lines with overlap: between a chase and a stream.
 pub(crate) const WIDE_CHASE: &str = "chase-8";
 
+/// The tasks that run on more and more cores, in order of need.
+pub(super) const SCALED: [&str; 7] =
+    [LOAD, TRIAD, STORE, COPY, STREAMING_STORE, UPDATE, WIDE_CHASE];
+
 /// The kernel behind a task that `calibrate` puts in a profile.
 pub fn builtin_workload(name: &str) -> Option<Workload> {
     let stream = |kernel, stores| Workload::Stream { kernel, stores };

@@ -9,18 +9,18 @@ use crate::measure::trial::Trial;
 
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
-const SMALLEST: u64 = 8 * KIB;
+const MIN_BYTES: u64 = 8 * KIB;
 /// Linking and warming a larger set takes far longer than timing it, so those sizes are fewer and
 /// have a stage of their own.
-const LARGEST_QUICK: u64 = 8 * MIB;
+const MAX_QUICK_BYTES: u64 = 8 * MIB;
 const QUICK_PART: f64 = 0.5;
 /// Linking this much takes about as long as all the windows of one trial.
-const BYTES_A_TRIAL: u64 = 3 * MIB;
-const LARGEST: u64 = 1 << 30;
+const BYTES_PER_TRIAL: u64 = 3 * MIB;
+const MAX_BYTES: u64 = 1 << 30;
 /// The sizes that the mixes are planned for where the system reports none.
-const USUAL: [u64; 3] = [32 * KIB, MIB, 32 * MIB];
+const DEFAULT_CACHE_BYTES: [u64; 3] = [32 * KIB, MIB, 32 * MIB];
 /// Enough for the doubling sizes of the quick stage, and two mixes.
-const FEWEST_TRIALS: usize = 13;
+const MIN_TRIALS: usize = 13;
 
 /// Shares of the loads for sets that fit the first, second and third level, and none.
 const MIXES: [[f64; 4]; 8] = [
@@ -36,10 +36,10 @@ const MIXES: [[f64; 4]; 8] = [
 
 pub(crate) fn measure(session: &mut Session, share: f64) -> Result<(), MachineError> {
     let Some(cpu) = session.cores().first().map(|core| core.cpu) else { return Ok(()) };
-    if session.affords(share * QUICK_PART) < FEWEST_TRIALS {
+    if session.affords(share * QUICK_PART) < MIN_TRIALS {
         return Ok(());
     }
-    let affordable = session.affords(share) as u64 * BYTES_A_TRIAL;
+    let affordable = session.affords(share) as u64 * BYTES_PER_TRIAL;
     let (quick, slow) = trials(cpu, &session.machine().cache_bytes, affordable);
     session.measure_briefly("cache levels", quick, share * QUICK_PART)?;
     session.measure_briefly("large working sets", slow, share * (1.0 - QUICK_PART))
@@ -47,9 +47,10 @@ pub(crate) fn measure(session: &mut Session, share: f64) -> Result<(), MachineEr
 
 /// The quick trials and the slow ones, each with the most needed first.
 fn trials(cpu: CpuId, reported: &[Bytes], affordable: u64) -> (Vec<Trial>, Vec<Trial>) {
-    let cache = |level: usize| reported.get(level).map_or(USUAL[level], |bytes| bytes.0);
-    let last = reported.last().map_or(USUAL[2], |bytes| bytes.0).min(LARGEST);
-    let largest = (2 * last).next_power_of_two().min(on_grid(affordable)).max(2 * LARGEST_QUICK);
+    let cache =
+        |level: usize| reported.get(level).map_or(DEFAULT_CACHE_BYTES[level], |bytes| bytes.0);
+    let last = reported.last().map_or(DEFAULT_CACHE_BYTES[2], |bytes| bytes.0).min(MAX_BYTES);
+    let largest = (2 * last).next_power_of_two().min(on_grid(affordable)).max(2 * MAX_QUICK_BYTES);
     let sizes = [
         on_grid(cache(0) / 4),
         on_grid(cache(1) / 8),
@@ -66,15 +67,15 @@ fn trials(cpu: CpuId, reported: &[Bytes], affordable: u64) -> (Vec<Trial>, Vec<T
     };
     let mixes = |slow: bool| MIXES.iter().filter(move |shares| (shares[3] > 0.0) == slow).map(mix);
 
-    let quick = doubling(SMALLEST, LARGEST_QUICK).map(single).chain(mixes(false));
-    let between = doubling(3 * SMALLEST, LARGEST_QUICK).map(single);
-    let slow = doubling(2 * LARGEST_QUICK, largest).map(single).chain(mixes(true));
+    let quick = doubling(MIN_BYTES, MAX_QUICK_BYTES).map(single).chain(mixes(false));
+    let between = doubling(3 * MIN_BYTES, MAX_QUICK_BYTES).map(single);
+    let slow = doubling(2 * MAX_QUICK_BYTES, largest).map(single).chain(mixes(true));
     (quick.chain(between).collect(), slow.collect())
 }
 
 /// The largest of the sweep's doubling sizes that is no more than `bytes`.
 fn on_grid(bytes: u64) -> u64 {
-    1 << bytes.clamp(SMALLEST, LARGEST).ilog2()
+    1 << bytes.clamp(MIN_BYTES, MAX_BYTES).ilog2()
 }
 
 /// Every mix is withheld, so the model sees only single sets.

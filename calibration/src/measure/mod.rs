@@ -1,12 +1,19 @@
 //! Chooses experiments, and runs them within a budget.
 
 pub(crate) mod builtin;
+mod busy;
 mod calibrate;
+mod design;
 pub(crate) mod levels;
-mod memory;
+mod links;
+mod nodes;
 mod record;
+mod region;
+mod scaling;
 pub(crate) mod session;
 pub(crate) mod sharing;
+mod siblings;
+mod survey;
 mod tokens;
 pub(crate) mod trial;
 

@@ -213,7 +213,7 @@ impl<'a> Session<'a> {
     /// Takes and keeps one sample.
     fn take(&mut self, trial: &Trial) -> Result<Attempt, MachineError> {
         let began = self.machine.elapsed();
-        let sample = self.sample(trial.parts.iter().map(|(_, group)| group.clone()).collect())?;
+        let sample = self.sample(trial.groups())?;
         self.costs.push(self.machine.elapsed().saturating_sub(began).as_secs_f64());
         self.disturbances.record(sample.disturbance);
         let mut rows = Vec::new();

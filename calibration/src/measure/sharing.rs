@@ -15,15 +15,15 @@ const WITHHELD: [u32; 7] = [8, 45, 20, 100, 2, 250, 700];
 const CROWD_FITTED: [u32; 3] = [0, 160, 1000];
 const CROWD_WITHHELD: [u32; 3] = [45, 400, 700];
 /// More cores than this often span several last-level caches, and then no one transfer time holds.
-const LARGEST_CROWD: usize = 8;
+const MAX_CROWD: usize = 8;
 /// The runs alone, four fitted runs and two withheld.
-const FEWEST_TRIALS: usize = 9;
+const MIN_TRIALS: usize = 9;
 
 pub(crate) fn measure(session: &mut Session, share: f64) -> Result<(), MachineError> {
     let site = session.cores().first().map(|core| core.local_site());
     let alike = session.cores().iter().filter(|core| Some(core.local_site()) == site);
-    let cpus: Vec<CpuId> = alike.map(|core| core.cpu).take(LARGEST_CROWD).collect();
-    let useful = cpus.len() > 1 && session.affords(share) >= FEWEST_TRIALS;
+    let cpus: Vec<CpuId> = alike.map(|core| core.cpu).take(MAX_CROWD).collect();
+    let useful = cpus.len() > 1 && session.affords(share) >= MIN_TRIALS;
     // Measuring nothing hands the share on to the later stages.
     session.measure_briefly("a shared line", if useful { trials(&cpus) } else { Vec::new() }, share)
 }
