@@ -28,7 +28,7 @@ pub(crate) struct MachineArgs {
     /// The CPUs to use, such as 0-3,8 [default: one thread of each allowed core]
     #[arg(long, value_name = "LIST", value_parser = parse::cpu_list)]
     cpus: Option<CpuList>,
-    /// Measure a simulated machine: desktop-8, server-64, arm-128 or hybrid-8
+    /// Measure a simulated machine, such as desktop-8, server-64, chiplet-16 or chiplet-128
     ///
     /// Settings may follow, as in server-64,seed=3,dead-channels=1.
     #[arg(long, value_name = "MACHINE")]
