@@ -11,26 +11,37 @@ const ENDS: usize = 5;
 /// Each group's ranking and then the outliers, for a terminal.
 pub fn summary(fleet: &Fleet) -> String {
     if !fleet.is_judged() {
-        return format!("{}\n", plain_list(fleet));
+        return format!("{}{}\n", plain_list(fleet), lines(&unjudged_slow_links(fleet)));
     }
     let mut text = String::new();
     for group in &fleet.groups {
         text += &format!("{}: {}\n", printable(&hardware(group)), count(group.nodes.len(), "node"));
         text += &ranking(group).to_string();
-        text.extend(group.notes.iter().map(|note| format!("{}\n", printable(note))));
+        text += &lines(&group.notes);
         text.push('\n');
     }
+    text += &lines(&unjudged_slow_links(fleet));
     text += &format!("{}\n", count(fleet.outliers.len(), "outlier"));
     for outlier in &fleet.outliers {
         text += &format!("{}\n", printable(&outlier_name(fleet, outlier)));
-        let facts = facts(outlier).into_iter();
-        text.extend(
-            facts
-                .chain([outlier.likely_cause.clone()])
-                .map(|line| format!("  {}\n", printable(&line))),
-        );
+        for line in facts(outlier).iter().chain([&outlier.likely_cause]) {
+            text += &format!("  {}\n", printable(line));
+        }
     }
     text
+}
+
+fn lines(sentences: &[String]) -> String {
+    sentences.iter().map(|sentence| printable(sentence) + "\n").collect()
+}
+
+/// The slow links of nodes that have too few peers to be outliers.
+pub(crate) fn unjudged_slow_links(fleet: &Fleet) -> Vec<String> {
+    let mut sentences = Vec::new();
+    for node in fleet.groups.iter().flat_map(|group| &group.nodes).filter(|node| !node.outlier) {
+        sentences.extend(node.slow_links.iter().map(|link| format!("{}: {link}", node.name)));
+    }
+    sentences
 }
 
 /// All nodes in one table, for when too few are alike to rank.
@@ -84,6 +95,7 @@ pub(crate) fn metric_name(metric: Metric) -> &'static str {
         Metric::Bandwidth => "Bandwidth",
         Metric::WeakestNodeBandwidth => "Bandwidth of the weakest memory node",
         Metric::Latency => "Idle latency",
+        Metric::LinkCapacity => "Capacity of a link",
         _ => "Another figure",
     }
 }
@@ -101,7 +113,9 @@ pub(crate) fn outlier_name(fleet: &Fleet, outlier: &Outlier) -> String {
 
 /// All that sets an outlier apart, in sentences.
 pub(crate) fn facts(outlier: &Outlier) -> Vec<String> {
-    outlier.deviations.iter().map(deviation).chain(outlier.differences.iter().cloned()).collect()
+    // A link's figures are among the differences, where it has its name.
+    let totals = outlier.deviations.iter().filter(|found| found.metric != Metric::LinkCapacity);
+    totals.map(deviation).chain(outlier.differences.iter().cloned()).collect()
 }
 
 fn deviation(&Deviation { metric, value, median, change }: &Deviation) -> String {

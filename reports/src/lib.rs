@@ -4,6 +4,7 @@ pub mod figures;
 pub mod fleet;
 pub mod html;
 pub mod plan;
+mod resources;
 pub mod solve;
 pub mod table;
 pub mod terminal;

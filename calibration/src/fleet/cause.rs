@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use contend_formats::fleet::{Deviation, Metric, Outlier};
+use contend_formats::fleet::{Deviation, Metric, Outlier, SlowLink};
 use contend_formats::units::Bytes;
 
 use super::entry::Entry;
@@ -40,6 +40,7 @@ impl<'a> Typical<'a> {
 
 pub(super) fn explain(
     entry: &Entry,
+    slow_links: &[SlowLink],
     group: usize,
     deviations: Vec<Deviation>,
     typical: &Typical,
@@ -48,10 +49,10 @@ pub(super) fn explain(
         own.0.abs_diff(typical.0) as f64 > MEMORY_TOLERANCE * typical.0 as f64
     };
     let memory = entry.node.memory_bytes.zip(typical.memory).filter(differs);
-    let mut differences: Vec<String> = memory
-        .iter()
-        .map(|(own, typical)| format!("It has {own} of memory, where the median is {typical}."))
-        .collect();
+    let mut differences: Vec<String> = slow_links.iter().map(SlowLink::to_string).collect();
+    if let Some((own, typical)) = memory {
+        differences.push(format!("It has {own} of memory, where the median is {typical}."));
+    }
     for &(name, typical) in &typical.settings {
         let own = entry.settings.get(name).map_or("not recorded", String::as_str);
         if own != typical {
@@ -63,6 +64,9 @@ pub(super) fn explain(
     let likely_cause = match (less_bandwidth, more_latency) {
         (true, _) if typical.lacks_memory(entry) => {
             "Less memory and less bandwidth point to a dead memory channel or a missing DIMM."
+        }
+        _ if !slow_links.is_empty() => {
+            "A slow link points to lanes that trained narrow or at a lower clock, or to a badly seated processor."
         }
         (true, false) => {
             "Less bandwidth at the usual latency points to a dead memory channel or unevenly filled slots."

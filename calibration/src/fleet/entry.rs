@@ -7,6 +7,9 @@ use contend_formats::machine::{MachineDescription, Origin};
 use contend_formats::profile::Profile;
 use contend_formats::units::{Gbs, NodeId};
 
+use super::links::Link;
+use super::norm::is_usable;
+
 /// What like nodes share. Memory size and settings are left out: a fault changes those.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Hardware {
@@ -26,6 +29,7 @@ pub struct Entry {
     pub(super) settings: BTreeMap<String, String>,
     /// The relative noise of the profile's own measurements.
     pub(super) noise: Option<f64>,
+    pub(super) links: Vec<Link>,
 }
 
 impl Entry {
@@ -51,13 +55,9 @@ impl Entry {
             kernel_version: conditions.kernel_version,
         };
         let settings = machine.map(settings).unwrap_or_default();
-        Self { node, origin: conditions.origin, hardware, settings, noise: headline.noise }
+        let links = profile.resources.iter().filter_map(Link::of).collect();
+        Self { node, origin: conditions.origin, hardware, settings, noise: headline.noise, links }
     }
-}
-
-/// Whether ratios and logarithms of such values stay finite.
-fn is_usable(value: f64) -> bool {
-    (1e-30..1e30).contains(&value)
 }
 
 fn weakest_node(profile: &Profile) -> Option<Gbs> {

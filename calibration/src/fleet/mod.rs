@@ -16,6 +16,7 @@
 
 mod cause;
 mod entry;
+mod links;
 mod norm;
 #[cfg(test)]
 mod tests;
@@ -23,11 +24,13 @@ mod tests;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use contend_experiment::stats::median;
 use contend_formats::fleet::{Deviation, Fleet, Group, Metric, Node, Norm, Outlier};
 
 use cause::Typical;
 pub use entry::Entry;
 use entry::Hardware;
+use links::LinkNorms;
 
 /// With fewer nodes than this, nothing says which of them is the odd one.
 const MIN_NODES: usize = 3;
@@ -61,7 +64,9 @@ fn add_group(fleet: &mut Fleet, hardware: Hardware, mut entries: Vec<Entry>) {
     let complete: Vec<&Entry> = entries.iter().filter(|entry| !entry.node.interrupted).collect();
     let min_nodes = if hardware.cpu_model.is_empty() { MIN_UNNAMED_NODES } else { MIN_NODES };
     let judged = complete.len() >= min_nodes;
-    let norms = norm::norms(&complete, if judged { min_nodes } else { 1 });
+    let nodes: Vec<&Node> = complete.iter().map(|entry| &entry.node).collect();
+    let norms = norm::norms(&nodes, typical_noise(&complete), if judged { min_nodes } else { 1 });
+    let link_norms = LinkNorms::among(complete.iter().flat_map(|entry| &entry.links), min_nodes);
     let typical = Typical::among(&complete);
     let mut group = Group {
         origin: entries.first().map(|entry| entry.origin).unwrap_or_default(),
@@ -73,19 +78,34 @@ fn add_group(fleet: &mut Fleet, hardware: Hardware, mut entries: Vec<Entry>) {
     };
     for (index, entry) in entries.iter().enumerate() {
         let mut node = ranked(entry, index + 1, &norms);
-        let deviations: Vec<Deviation> = norms
+        if !node.interrupted {
+            node.slow_links = link_norms.slow(&entry.links);
+        }
+        let mut deviations: Vec<Deviation> = norms
             .iter()
             .filter_map(|norm| norm::deviation(norm, &node, typical.lacks_memory(entry)))
             .collect();
+        deviations.extend(node.slow_links.iter().map(links::deviation));
         node.outlier = judged && !node.interrupted && !deviations.is_empty();
         if node.outlier {
-            fleet.outliers.push(cause::explain(entry, fleet.groups.len(), deviations, &typical));
+            fleet.outliers.push(cause::explain(
+                entry,
+                &node.slow_links,
+                fleet.groups.len(),
+                deviations,
+                &typical,
+            ));
         }
         group.nodes.push(node);
     }
     group.norms = norms;
     group.notes = notes(&group, min_nodes, &fleet.groups);
     fleet.groups.push(group);
+}
+
+fn typical_noise(entries: &[&Entry]) -> f64 {
+    let noises = entries.iter().filter_map(|entry| entry.noise);
+    median(noises.filter(|noise| (0.0..1.0).contains(noise))).unwrap_or(0.0)
 }
 
 fn ranked(entry: &Entry, rank: usize, norms: &[Norm]) -> Node {

@@ -1,5 +1,7 @@
+use contend_formats::fleet::Reference;
 use contend_formats::machine::{Core, MachineDescription, Origin, Site};
 use contend_formats::profile::{Observation, Profile};
+use contend_formats::resource::{Resource, ResourceKind};
 use contend_formats::units::{Bytes, Gbs, Nanos, NodeId};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
@@ -175,4 +177,72 @@ fn one_lost_channel_of_24_is_found_by_its_missing_memory() {
         machine(&mut profiles[index]).memory_bytes = Bytes(gibibytes << 30);
     }
     assert_eq!(named(&surveyed(&profiles)), ["3"]);
+}
+
+/// Healthy nodes whose four chiplet links each carry about 48 GB/s.
+fn linked(nodes: usize, seed: u64) -> Vec<Profile> {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut profiles = healthy(nodes, 0.005, seed);
+    for profile in &mut profiles {
+        for index in 0..4 {
+            let mut link = Resource::default();
+            link.name = format!("chiplet link {index}");
+            link.kind = ResourceKind::ChipletLink;
+            link.capacity.value =
+                Some(48.0 * LogNormal::new(0.0, 0.01).unwrap().sample(&mut random));
+            link.capacity.identified = true;
+            profile.resources.push(link);
+        }
+    }
+    profiles
+}
+
+fn slow_links(fleet: &Fleet) -> Vec<(&str, &str, Reference)> {
+    let mut found = Vec::new();
+    for node in &fleet.groups[0].nodes {
+        found.extend(node.slow_links.iter().map(|link| (&*node.name, &*link.name, link.reference)));
+    }
+    found
+}
+
+#[test]
+fn a_slow_link_is_named_though_the_total_bandwidth_is_usual() {
+    let mut false_alarms = 0;
+    for seed in 0..100 {
+        let mut profiles = linked(8, seed);
+        false_alarms += slow_links(&surveyed(&profiles)).len();
+        profiles[5].resources[2].capacity.value = Some(36.0);
+        let fleet = surveyed(&profiles);
+        assert!(slow_links(&fleet).contains(&("5", "chiplet link 2", Reference::OtherNodes)));
+        let outlier = &fleet.outliers[0];
+        assert!(outlier.worse && outlier.likely_cause.contains("slow link"));
+        assert!(outlier.differences[0].starts_with("Its chiplet link 2 carries 36.0 GB/s"));
+    }
+    assert!(false_alarms <= 1, "{false_alarms}");
+}
+
+#[test]
+fn a_link_slower_than_its_like_is_named_unless_the_nodes_are_built_so() {
+    let slow_down = |profile: &mut Profile| {
+        profile.resources[1].capacity.value = Some(36.0);
+        profile.resources[1].relative_capacity = Some(0.75);
+    };
+    let mut pair = linked(2, 1);
+    slow_down(&mut pair[0]);
+    let fleet = surveyed(&pair);
+    assert_eq!(slow_links(&fleet), [("0", "chiplet link 1", Reference::LikeLinks)]);
+    assert!(fleet.outliers.is_empty());
+
+    let mut all = linked(6, 1);
+    all.iter_mut().for_each(slow_down);
+    assert_eq!(slow_links(&surveyed(&all)), []);
+}
+
+#[test]
+fn a_link_that_was_never_filled_is_not_called_slow() {
+    let mut profiles = linked(6, 2);
+    let capacity = &mut profiles[0].resources[0].capacity;
+    (capacity.identified, capacity.interval.0) = (false, Some(20.0));
+    profiles[1].resources.clear();
+    assert!(surveyed(&profiles).outliers.is_empty());
 }

@@ -38,6 +38,10 @@ pub(super) fn compare(
 ) -> Result<Judged, Error> {
     let (mut paired, mut series, mut metrics) = (Vec::new(), Vec::new(), Vec::new());
     for matched in matched(baselines, current, tolerances) {
+        if !matched.is_comparable() {
+            metrics.push(Metric { role: Role::Shown, status: Status::Unchanged, ..matched.metric });
+            continue;
+        }
         match matched.series() {
             Some(found) => {
                 paired.push(matched.metric);
@@ -137,6 +141,13 @@ impl<'a> Matched<'a> {
         Self { metric, pool, baselines, current }
     }
 
+    /// A lower bound cannot show a fall, and a value above a baseline's bound is no rise.
+    fn is_comparable(&self) -> bool {
+        let Some(now) = self.current else { return true };
+        let is_passed = |before: &&Reading| before.is_lower_bound && now.value >= before.value;
+        !now.is_lower_bound && !self.baselines.iter().flatten().any(is_passed)
+    }
+
     fn series(&self) -> Option<Series> {
         let scale = Scale::of(&self.metric);
         let sample = |&Reading { value, noise, scatter, .. }| Sample {
@@ -213,6 +224,7 @@ fn conclude(metric: &mut Metric, evidence: Evidence) {
 
 /// A faster core slows its neighbours more, and a lower latency needs fewer requests in flight.
 /// So where measurements only improved, worse figures worked out from them are no fault.
+/// A capacity counts as measured: a slow link relieves the memory, which can pass for an improvement.
 fn excuse_side_effects(metrics: &mut [Metric], evidence: &[Evidence]) -> usize {
     let is_derived = |metric: &Metric| {
         matches!(metric.measure, Measure::Slowdown | Measure::Parameter | Measure::ModelError)

@@ -1,7 +1,7 @@
 //! What a reader must know to weigh a verdict, and what to do about it.
 
 use contend_formats::task::Source;
-use contend_formats::verdict::{Check, Metric, Status, Verdict};
+use contend_formats::verdict::{Check, Measure, Metric, Status, Verdict};
 
 use super::evidence::ENOUGH_BASELINES;
 use super::judge::{Judged, is_past_tolerance};
@@ -26,6 +26,7 @@ pub(super) fn on(judged: &Judged, verdict: Verdict, context: &Context) -> Vec<St
     notes.extend(context.first.map(|first| second_run(first, verdict)));
     notes.extend(remedies(&judged.metrics, verdict));
     notes.extend(on_the_files(context));
+    notes.extend(on_the_resources(&judged.metrics, context));
     if judged.excused > 0 {
         notes.push(
             "Some slowdowns or parameters are worse only because a measured figure improved. They \
@@ -89,6 +90,29 @@ fn remedies(metrics: &[Metric], verdict: Verdict) -> Vec<String> {
         notes.push(
             "The noise is too large for the tolerance. Run `contend doctor` on the runner, add \
              baselines, measure for longer, or widen the tolerance."
+                .into(),
+        );
+    }
+    notes
+}
+
+/// What one run shows by itself, which matters most where the baselines cannot judge it.
+fn on_the_resources(metrics: &[Metric], context: &Context) -> Vec<String> {
+    let Run::Machine(profile) = context.current else { return Vec::new() };
+    let mut notes = Vec::new();
+    for resource in profile.resources.iter().filter(|resource| resource.is_slow()) {
+        let share = 100.0 * resource.relative_capacity.unwrap_or(1.0);
+        notes.push(format!(
+            "In this run {} carries {share:.0}% of what the others of its kind do.",
+            resource.name
+        ));
+    }
+    let mut capacities = metrics.iter().filter(|metric| metric.measure == Measure::Capacity);
+    let has_links = profile.resources.iter().any(|resource| resource.kind.is_link());
+    if has_links && capacities.all(|metric| metric.baseline.is_none()) {
+        notes.push(
+            "The baselines hold no capacities, so this machine's links are not judged. Record new \
+             baselines to gate them."
                 .into(),
         );
     }

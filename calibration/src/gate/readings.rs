@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, HashSet};
 use contend_formats::machine::{Origin, Site};
 use contend_formats::measurements::Family;
 use contend_formats::profile::{FamilyScore, Observation, Parameter, Point, Profile, Quantity};
+use contend_formats::resource::Resource;
 use contend_formats::task::{Source, TaskFile};
-use contend_formats::units::Interval;
 use contend_formats::verdict::{Better, Measure, Metric, Role};
 
 use super::run::Run;
 use crate::Error;
 use crate::predict::{Placement, Predictor, Request, Task};
-use crate::stats::{median, noise_of_median, z90};
+use crate::stats::{median, noise_of_interval, noise_of_median};
 
 /// Less traffic counts as this much. Starting a process moves a few MB, and not the same few each time.
 const MIN_TRAFFIC_GB: f64 = 0.01;
@@ -40,6 +40,8 @@ pub(super) struct Reading {
     pub(super) family: Option<Family>,
     /// Whether another run may well leave it out, as the planner places points around the knee.
     pub(super) may_lapse: bool,
+    /// Whether the true value may be higher, as for a link that was never filled.
+    pub(super) is_lower_bound: bool,
 }
 
 impl Reading {
@@ -53,7 +55,15 @@ impl Reading {
             role: Role::Supporting,
             ..Metric::default()
         };
-        Self { metric, value, noise: 0.0, scatter: 0.0, family: None, may_lapse: false }
+        Self {
+            metric,
+            value,
+            noise: 0.0,
+            scatter: 0.0,
+            family: None,
+            may_lapse: false,
+            is_lower_bound: false,
+        }
     }
 
     fn with_role(mut self, role: Role) -> Self {
@@ -109,6 +119,7 @@ fn of_machine(profile: &Profile) -> Vec<Reading> {
     let typical = median(readings.iter().map(|reading| reading.scatter)).unwrap_or(0.0);
     let derived = (profile.points.iter().filter_map(slowdown))
         .chain(profile.parameters.iter().filter_map(parameter))
+        .chain(profile.resources.iter().filter_map(capacity))
         .chain(profile.validation.iter().map(model_error));
     // What is worked out from measurements is no steadier than they are.
     readings.extend(
@@ -170,10 +181,6 @@ fn parameter(parameter: &Parameter) -> Option<Reading> {
     if let Some(site) = parameter.site.filter(|&site| site != Site::default()) {
         subject += &format!("@{site:#}");
     }
-    let noise = match parameter.interval {
-        Interval(Some(low), Some(high)) => Some((high / low).ln() / (2.0 * z90())),
-        _ => None,
-    };
     let better = parameter.key().and_then(|key| key.definition().better);
     let mut reading =
         Reading::new(Measure::Parameter, &subject, &parameter.unit, Better::Lower, value);
@@ -181,7 +188,15 @@ fn parameter(parameter: &Parameter) -> Option<Reading> {
     // A task's parameters restate its measurements, through timings that are far less steady.
     let role =
         if better.is_some() && parameter.task.is_none() { Role::Supporting } else { Role::Shown };
-    Some(reading.with_role(role).with_noise(noise, 1))
+    Some(reading.with_role(role).with_noise(noise_of_interval(parameter.interval), 1))
+}
+
+/// A bound counts too: a link that no baseline could fill has regressed if it now fills lower.
+fn capacity(resource: &Resource) -> Option<Reading> {
+    let gbs = resource.known_capacity()?;
+    let reading = Reading::new(Measure::Capacity, &resource.name, "GB/s", Better::Higher, gbs.0);
+    let reading = reading.with_noise(noise_of_interval(resource.capacity.interval), 1);
+    Some(Reading { is_lower_bound: !resource.capacity.identified, ..reading })
 }
 
 fn model_error(score: &FamilyScore) -> Reading {

@@ -3,8 +3,9 @@
 use contend_formats::machine::{MachineDescription, Origin, Site};
 use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{FamilyScore, Observation, Parameter, Profile};
+use contend_formats::resource::{Resource, ResourceKind};
 use contend_formats::task::{Source, TaskFile};
-use contend_formats::units::{Bytes, Gbs, NodeId};
+use contend_formats::units::{Bytes, Gbs, Interval, NodeId};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -269,6 +270,67 @@ fn the_table_of_parameters_says_which_are_gated() {
         assert_eq!(status(&found, &name), expected, "{name}");
         assert_eq!(found.verdict == Verdict::Regression, expected == Status::Regression);
     }
+}
+
+/// `run` with chiplet links of these capacities, each either identified or a lower bound.
+fn with_links(mut run: Profile, links: [(f64, bool); 2]) -> Profile {
+    for (index, (gbs, identified)) in links.into_iter().enumerate() {
+        let mut link = Resource::default();
+        link.name = format!("chiplet link {index}");
+        link.kind = ResourceKind::ChipletLink;
+        let interval = Interval(Some(gbs * 0.99), identified.then_some(gbs * 1.01));
+        link.capacity =
+            Parameter { value: Some(gbs), interval, identified, ..Parameter::default() };
+        run.resources.push(link);
+    }
+    run
+}
+
+#[test]
+fn a_slow_link_fails_by_name_even_where_the_measurements_improve() {
+    for count in [1, 5] {
+        let baselines = QUIET.baselines(count).into_iter();
+        let baselines: Vec<_> = baselines.map(|run| with_links(run, [(48.0, true); 2])).collect();
+        let judge = |factor, gbs| {
+            check(
+                baselines.clone(),
+                with_links(QUIET.run(0, 12, factor), [(48.0, true), (gbs, true)]),
+            )
+        };
+        for factor in [1.0, 1.2] {
+            let found = judge(factor, 36.0);
+            let slower: Vec<_> = found.slower_resources().map(Metric::name).collect();
+            assert_eq!(slower, ["capacity/chiplet link 1"], "{count} baselines");
+            assert_eq!(found.verdict, Verdict::Regression);
+        }
+        assert_eq!(judge(1.0, 47.5).verdict, Verdict::Pass);
+    }
+}
+
+#[test]
+fn a_bound_on_a_capacity_shows_only_a_fall_below_it() {
+    for (before, now, expected) in [
+        ((48.0, false), (30.0, true), Status::Regression),
+        ((48.0, false), (70.0, true), Status::Unchanged),
+        ((48.0, true), (30.0, false), Status::Unchanged),
+        ((48.0, false), (30.0, false), Status::Unchanged),
+    ] {
+        let baselines = QUIET.baselines(5).into_iter().map(|run| with_links(run, [before; 2]));
+        let found = check(baselines.collect(), with_links(QUIET.run(0, 0, 1.0), [now; 2]));
+        assert_eq!(status(&found, "capacity/chiplet link 1"), expected, "{before:?} {now:?}");
+    }
+}
+
+#[test]
+fn baselines_without_resources_pass_and_a_slow_link_is_still_named() {
+    let mut current = with_links(QUIET.run(0, 0, 1.0), [(48.0, true), (24.0, true)]);
+    current.resources[1].relative_capacity = Some(0.5);
+    let found = check(QUIET.baselines(5), current);
+    assert_eq!(
+        (found.verdict, status(&found, "capacity/chiplet link 1")),
+        (Verdict::Pass, Status::New)
+    );
+    assert!(has_note(&found, "chiplet link 1 carries 50%") && has_note(&found, "not judged"));
 }
 
 fn on_machine(mut profile: Profile, change: impl Fn(&mut MachineDescription)) -> Profile {

@@ -3,6 +3,7 @@
 //! *Noise* always means the standard error of an estimate, relative to the estimate. It shrinks
 //! with more samples. How far single samples lie apart is their *scatter*, which does not.
 
+use contend_formats::units::Interval;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 /// A normal distribution's σ over its median absolute deviation: 1 / Φ⁻¹(3/4).
@@ -57,6 +58,13 @@ pub fn noise_of_median(samples: &[f64]) -> Option<f64> {
     let middle = median(samples.iter().copied()).filter(|&middle| middle > 0.0)?;
     let scatter = robust_sigma(samples)? / middle;
     Some(scatter * MEDIAN_INEFFICIENCY / (samples.len() as f64 - 1.0).sqrt())
+}
+
+/// The relative standard error that a positive estimate's 90% interval stands for. `None` if an
+/// end is open.
+pub fn noise_of_interval(interval: Interval) -> Option<f64> {
+    let noise = (interval.1? / interval.0?).ln() / (2.0 * z90());
+    noise.is_finite().then_some(noise)
 }
 
 /// The mean of positive samples without their lowest and highest 15%, and its relative standard

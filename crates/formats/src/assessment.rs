@@ -1,7 +1,12 @@
-//! What follows from a profile's scores and headline. Reports show these and decide nothing.
+//! What follows from a profile's scores, headline and resources. Reports show these and decide nothing.
+
+use std::collections::BTreeSet;
 
 use crate::measurements::Family;
+use crate::prediction::{Limit, TaskPrediction};
 use crate::profile::{Baseline, FamilyScore, Headline, Profile};
+use crate::resource::{Resource, ResourceKind};
+use crate::topology::Topology;
 use crate::units::{Gbs, Nanos};
 
 /// How the model fares against the best naive predictor.
@@ -38,6 +43,20 @@ impl FamilyScore {
 }
 
 impl Profile {
+    /// The topology that predictions use, or else the one that the machine described.
+    pub fn known_topology(&self) -> Option<&Topology> {
+        let described = || self.conditions.machine.as_ref()?.topology.as_ref();
+        self.topology.as_ref().or_else(described)
+    }
+
+    /// Whether it matters which CPUs a task gets: the cores differ in cache, cluster, class or
+    /// node, or have sibling threads.
+    pub fn placement_matters(&self) -> bool {
+        let cores = self.known_topology().map_or(&[][..], |topology| &topology.cores);
+        let places = cores.iter().map(|core| (core.node, core.class, core.cache, core.cluster));
+        BTreeSet::from_iter(places).len() > 1 || cores.iter().any(|core| core.threads.len() > 1)
+    }
+
     /// The largest error on any withheld point.
     pub fn worst_error(&self) -> Option<f64> {
         self.validation.iter().map(|score| score.worst_error).max_by(f64::total_cmp)
@@ -51,6 +70,35 @@ impl Profile {
         let is_scored =
             |family: &Family| self.validation.iter().any(|score| score.family == *family);
         [Family::Cores, Family::Mix].into_iter().filter(is_scored).collect()
+    }
+}
+
+impl ResourceKind {
+    /// Whether it lies between the cores and a memory.
+    pub fn is_link(self) -> bool {
+        !matches!(self, Self::Core | Self::SharedChannels | Self::Memory)
+    }
+}
+
+impl Resource {
+    /// Its capacity if that is identified, or else the least that it is known to carry.
+    pub fn known_capacity(&self) -> Option<Gbs> {
+        let capacity = &self.capacity;
+        if capacity.identified { capacity.value } else { capacity.interval.0 }.map(Gbs)
+    }
+
+    /// Whether it carries less than the resources like it.
+    pub fn is_slow(&self) -> bool {
+        self.relative_capacity.is_some_and(|ratio| ratio < 1.0)
+    }
+}
+
+impl TaskPrediction {
+    /// The kind of link whose bandwidth holds the task down, if a link does and not the memory.
+    pub fn limiting_link(&self) -> Option<ResourceKind> {
+        let mut kinds = self.costs.iter().map(|cost| cost.kind);
+        let dearest = kinds.find(|&kind| kind != ResourceKind::Core)?;
+        (self.limited_by == Limit::Bandwidth && dearest.is_link()).then_some(dearest)
     }
 }
 

@@ -1,5 +1,7 @@
 //! Many machines' profiles, grouped by hardware, ranked, and searched for outliers.
 
+use std::fmt;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -65,6 +67,8 @@ pub enum Metric {
     WeakestNodeBandwidth,
     /// The time in ns that one load takes from an idle local memory.
     Latency,
+    /// The most that one link carries, in GB/s. The node's `slow_links` name it.
+    LinkCapacity,
 }
 
 /// The usual value of one figure in a group.
@@ -108,6 +112,63 @@ pub struct Node {
     pub interrupted: bool,
     /// Whether it is among the fleet's outliers.
     pub outlier: bool,
+    /// Its links that carry less than they should.
+    pub slow_links: Vec<SlowLink>,
+}
+
+/// A link that carries less than it should.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct SlowLink {
+    /// Its name in the profile, such as `chiplet link 1`.
+    pub name: String,
+    /// The most that it carries.
+    pub capacity_gbs: Gbs,
+    /// What it should carry.
+    pub expected_gbs: Gbs,
+    /// Where that figure comes from.
+    pub reference: Reference,
+}
+
+/// What a link is compared with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Reference {
+    /// The median of the same link in the group's nodes.
+    OtherNodes,
+    /// The links like it in its own machine.
+    LikeLinks,
+}
+
+impl SlowLink {
+    /// A link with these figures.
+    pub fn new(name: String, capacity_gbs: Gbs, expected_gbs: Gbs, reference: Reference) -> Self {
+        Self { name, capacity_gbs, expected_gbs, reference }
+    }
+
+    /// Its capacity over what it should be, less 1.
+    pub fn change(&self) -> f64 {
+        self.capacity_gbs.0 / self.expected_gbs.0 - 1.0
+    }
+}
+
+/// A whole sentence about the node that has the link.
+impl fmt::Display for SlowLink {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let reference = match self.reference {
+            Reference::OtherNodes => "that link in like nodes",
+            Reference::LikeLinks => "its other links of that kind",
+        };
+        write!(
+            f,
+            "Its {} carries {:.1} GB/s, {:.1}% below the {:.1} of {reference}.",
+            self.name,
+            self.capacity_gbs.0,
+            -100.0 * self.change(),
+            self.expected_gbs.0
+        )
+    }
 }
 
 /// A node that differs from its group.
@@ -124,7 +185,7 @@ pub struct Outlier {
     pub worse: bool,
     /// Its figures that lie outside the group's limits.
     pub deviations: Vec<Deviation>,
-    /// How its memory size and settings differ from most of the group's, in whole sentences.
+    /// How its links, memory size and settings differ from most of the group's, in whole sentences.
     pub differences: Vec<String>,
     /// What most often causes such figures.
     pub likely_cause: String,

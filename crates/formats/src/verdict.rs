@@ -51,6 +51,12 @@ impl Check {
         compared.sort_by_key(|metric| (!metric.blocks(), !metric.needs_attention(), metric.role));
         compared
     }
+
+    /// The links and memories that have lost capacity.
+    pub fn slower_resources(&self) -> impl Iterator<Item = &Metric> {
+        let capacities = self.metrics.iter().filter(|metric| metric.measure == Measure::Capacity);
+        capacities.filter(|metric| metric.status == Status::Regression)
+    }
 }
 
 /// A fact about the machine or the measuring that has changed.
@@ -89,6 +95,8 @@ pub enum Measure {
     Parameter,
     /// The model's mean error on withheld points, as a fraction.
     ModelError,
+    /// The most that a link or a memory carries, in GB/s.
+    Capacity,
 }
 
 impl Measure {
@@ -101,6 +109,7 @@ impl Measure {
         Self::Slowdown,
         Self::Parameter,
         Self::ModelError,
+        Self::Capacity,
     ];
 
     /// The word that begins the names of its metrics.
@@ -113,6 +122,7 @@ impl Measure {
             Self::Slowdown => "slowdown",
             Self::Parameter => "parameter",
             Self::ModelError => "model-error",
+            Self::Capacity => "capacity",
         }
     }
 }

@@ -17,6 +17,7 @@ use super::table::DataTable;
 use super::text;
 use super::thin::distinct;
 use crate::figures::{count, labelled, number, or_dash, peak, percent};
+use crate::fleet::unjudged_slow_links;
 
 /// The most profiles that one page sets side by side: each needs a colour of its own.
 pub const MAX_COMPARED: usize = SERIES_COLOURS;
@@ -44,6 +45,7 @@ pub fn comparison(profiles: &[(&str, &Profile)], fleet: &Fleet) -> Result<String
     sections.extend(fleet::skipped(fleet));
     let lede = html! {
         p.lede { (leaders(&named)) " " (fleet::outlier_sentence(fleet)) " " (fleet::skipped_sentence(fleet)) }
+        (list(&unjudged_slow_links(fleet)))
         (headline_table(&named).open())
         (chart::grid(headline_charts(&named))?)
         (part_shown(named.len(), profiles.len(), "profiles"))
@@ -224,9 +226,14 @@ fn parameter_section(named: &[Named]) -> Section {
         };
         profile.parameters.iter().filter(|p| p.task.is_some() == of_tasks).map(fact).collect()
     };
+    let capacities = |profile: &Profile| {
+        let resources = profile.resources.iter();
+        resources.map(|of| [of.name.clone(), parameters::with_interval(&of.capacity)]).collect()
+    };
     let body = html! {
         p { (parameters::HOW_TO_READ) }
         (columns(named, "Parameter", |profile| facts(profile, false)).open())
+        (columns(named, "Capacity (GB/s)", capacities).folded("The links and memories"))
         (columns(named, "Task and parameter", |profile| facts(profile, true)).folded("The tasks' parameters"))
     };
     Section::new("Parameters", body)

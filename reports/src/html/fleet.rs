@@ -9,7 +9,9 @@ use super::page::{Section, Tone, badge, list, page, part_shown, tile, tiles};
 use super::table::DataTable;
 use super::text;
 use crate::figures::{count, number, or_dash, percent, signed_percent};
-use crate::fleet::{facts, hardware, measured, metric_name, outlier_name, unit};
+use crate::fleet::{
+    facts, hardware, measured, metric_name, outlier_name, unit, unjudged_slow_links,
+};
 
 const MAX_GROUPS: usize = 16;
 const MAX_CARDS: usize = 100;
@@ -24,6 +26,7 @@ pub fn fleet(fleet: &Fleet) -> Result<String, Error> {
     let nodes: usize = fleet.groups.iter().map(|group| group.nodes.len()).sum();
     let lede = html! {
         p.lede { (outlier_sentence(fleet)) " " (skipped_sentence(fleet)) }
+        (list(&unjudged_slow_links(fleet)))
         (tiles([
             tile("Nodes", &nodes.to_string(), "one profile each"),
             tile("Kinds of hardware", &fleet.groups.len().to_string(), "a node is compared only with its own kind"),
@@ -207,15 +210,21 @@ fn node_table(group: &Group, max_nodes: usize) -> DataTable {
             or_dash(node.bandwidth_change, signed_percent),
             latency,
             node.memory_bytes.map(|bytes| bytes.to_string()).unwrap_or_default(),
-            if node.outlier {
-                "outlier"
-            } else if node.interrupted {
-                "stopped early"
-            } else {
-                ""
-            }
-            .into(),
+            remark(node),
         ]);
     }
     table
+}
+
+fn remark(node: &Node) -> String {
+    let slow: Vec<&str> = node.slow_links.iter().map(|link| link.name.as_str()).collect();
+    if !slow.is_empty() {
+        format!("slow: {}", slow.join(", "))
+    } else if node.outlier {
+        "outlier".into()
+    } else if node.interrupted {
+        "stopped early".into()
+    } else {
+        String::new()
+    }
 }

@@ -10,7 +10,7 @@ mod task;
 pub use benchmark::benchmark;
 pub use diagnosis::diagnosis;
 pub use imported::imported;
-pub use prediction::prediction;
+pub use prediction::{prediction, prediction_on};
 pub use profile::profile;
 pub use task::task;
 

@@ -3,17 +3,20 @@
 use contend_formats::machine::Site;
 use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{FamilyScore, Parameter, Profile};
+use contend_formats::resource::Resource;
 
 use crate::figures::{self, count, number, or_dash, origin_line, percent};
+use crate::resources;
 use crate::table::{Table, printable};
 
-/// The main answers, the parameters, and the errors on withheld runs.
+/// The main answers, the capacities, the parameters, and the errors on withheld runs.
 pub fn profile(profile: &Profile) -> String {
     let (machine, tasks): (Vec<&Parameter>, Vec<&Parameter>) =
         profile.parameters.iter().partition(|parameter| parameter.task.is_none());
     let notes = profile.notes.iter().map(|note| format!("Note: {}\n", printable(note))).collect();
     let parts = [
         headline(profile),
+        capacities(&profile.resources),
         machine_parameters(&machine),
         task_parameters(&tasks),
         validation(&profile.validation),
@@ -59,6 +62,17 @@ fn headline(profile: &Profile) -> String {
         text += &format!("Instruments: {}\n", printable(&each.collect::<Vec<_>>().join("; ")));
     }
     text
+}
+
+fn capacities(all: &[Resource]) -> String {
+    if all.is_empty() {
+        return String::new();
+    }
+    let mut table = Table::new(["link or memory", "GB/s each", "90% interval"]);
+    for row in resources::rows(all) {
+        table.row(row);
+    }
+    table.to_string()
 }
 
 fn at_site(name: &str, site: Option<Site>) -> String {

@@ -82,7 +82,7 @@ fn changes(check: &Check, compared: &[&Metric]) -> Result<Section, Error> {
     Ok(Section::new(
         "Changes",
         html! {
-            p { "The metrics that most need attention. More is better for bandwidth, and less for times, traffic, slowdown and error." }
+            p { "The metrics that most need attention. More is better for bandwidth and capacity, and less for times, traffic, slowdown and error." }
             (chart::grid([chart.draw()])?)
             (table(true).folded("Every metric that needs attention"))
             (table(false).folded("The other metrics"))
@@ -110,6 +110,7 @@ fn before_and_after(compared: &[&Metric]) -> Result<Section, Error> {
     };
     let charts = [
         (Measure::Bandwidth, "Bandwidth: more is better"),
+        (Measure::Capacity, "Capacity of links and memories: more is better"),
         (Measure::Latency, "Latency: less is better"),
         (Measure::RunTime, "Run time: less is better"),
         (Measure::Traffic, "Traffic of one run: less is better"),

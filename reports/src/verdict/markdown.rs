@@ -14,8 +14,8 @@ const MAX_SENTENCE_CHARS: usize = 600;
 /// The verdict, what differs, the metrics that need attention, and the rest folded away.
 pub fn markdown(check: &Check) -> String {
     let title = literal(&words::title(check), MAX_SENTENCE_CHARS);
-    let mut text =
-        format!("### {}\n\n{title}. {}\n\n", words::verdict(check), words::summary(check));
+    let summary = literal(&words::summary(check), MAX_SENTENCE_CHARS);
+    let mut text = format!("### {}\n\n{title}. {summary}\n\n", words::verdict(check));
     text += &list(check.differences.iter().map(words::difference));
     let (notable, others): (Vec<&Metric>, Vec<&Metric>) =
         check.metrics.iter().partition(|metric| metric.needs_attention());

@@ -3,6 +3,10 @@
 use contend_formats::verdict::{Check, Difference, Measure, Metric, Role, Status, Verdict};
 
 use crate::figures::{count, interval, labelled, number, or_dash, percent, signed_percent};
+use crate::table::printable;
+
+/// More names than this would bury the verdict. The table has them all.
+const MAX_NAMED_RESOURCES: usize = 4;
 
 pub(super) const HEADINGS: [&str; 7] =
     ["Metric", "Baseline", "Current", "Change", "90% interval", "Tolerance", "Status"];
@@ -44,6 +48,7 @@ pub(super) fn summary(check: &Check) -> String {
             blocking(Status::Missing),
         ),
     };
+    text += &slower_resources(check);
     let improved = tally(check, |metric| metric.status == Status::Improved);
     if improved > 0 {
         text += &format!(" {improved} improved.");
@@ -52,6 +57,19 @@ pub(super) fn summary(check: &Check) -> String {
         text += " This is a report only, so the exit code is 0.";
     }
     text
+}
+
+/// A sentence that names the links and memories which have lost capacity, if any have.
+fn slower_resources(check: &Check) -> String {
+    let name = |metric: &Metric| {
+        format!("{} ({})", printable(&metric.subject), or_dash(metric.change, signed_percent))
+    };
+    let mut names: Vec<String> = check.slower_resources().map(name).collect();
+    if names.len() > MAX_NAMED_RESOURCES {
+        let more = names.split_off(MAX_NAMED_RESOURCES).len();
+        names.push(format!("and {more} more"));
+    }
+    if names.is_empty() { String::new() } else { format!(" Lost capacity: {}.", names.join(", ")) }
 }
 
 pub(super) fn status(metric: &Metric) -> &'static str {

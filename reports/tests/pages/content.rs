@@ -75,6 +75,34 @@ fn a_full_profile_has_every_section() {
 }
 
 #[test]
+fn the_machine_is_drawn_with_its_shared_links_and_the_slow_one_marked() {
+    let page = html::profile(&sample::chiplets(2, 2)).unwrap();
+    let machine = section(&page, "the-machine");
+    let counts = ["node", "chiplet", "cache", "core"]
+        .map(|class| machine.matches(&format!("class=\"{class}\"")).count());
+    assert_eq!(counts, [2, 4, 8, 32]);
+    let last = machine.rsplit("class=\"chiplet\"").next().unwrap();
+    assert_holds(last, &["cache 6, 16 MiB", "cache 7", "<span>31</span><span>63</span>"]);
+    assert_eq!(machine.matches("differs").count(), 1);
+    assert_holds(
+        between(last, "differs", "</div>"),
+        &["chiplet link 3", "30.0 GB/s", "25.0% slower"],
+    );
+    assert_holds(machine, &["≥ 119 GB/s", "<td>chiplet link 0-2</td>"]);
+    assert_holds(first_screen(&page), &["chiplet link 3", "25.0% slower"]);
+    assert_holds(section(&page, "packed-and-spread"), &["<svg", "\nspread<", "\npacked<"]);
+    assert_holds(section(&page, "the-fitted-network"), &["links, where", ">chiplet link<"]);
+}
+
+#[test]
+fn a_profile_without_a_topology_has_no_empty_sections_for_one() {
+    let page = changed(|_| {});
+    for absent in ["the-machine", "packed-and-spread", "links, where", "B servers"] {
+        assert!(!page.contains(absent), "{absent}");
+    }
+}
+
+#[test]
 fn a_section_without_data_becomes_a_line_on_how_to_get_it() {
     let page =
         changed(|profile| profile.curves.retain(|curve| curve.kind != CurveKind::WorkingSet));

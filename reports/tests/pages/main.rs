@@ -5,3 +5,4 @@
 mod content;
 mod robustness;
 mod sample;
+mod terminal;

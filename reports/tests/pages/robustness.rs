@@ -21,7 +21,8 @@ fn altered<T: Serialize + DeserializeOwned>(original: &T, change: &mut dyn FnMut
             Value::Object(fields) => fields
                 .iter_mut()
                 .filter(|(name, _)| {
-                    !["origin", "family", "quantity", "kind", "metric"].contains(&name.as_str())
+                    !["origin", "family", "quantity", "kind", "metric", "dealing"]
+                        .contains(&name.as_str())
                 })
                 .for_each(|(_, field)| walk(field, change)),
             _ => {}
@@ -50,7 +51,7 @@ fn users_text_stays_text() {
         }
     };
     let (profile, fleet) = (
-        altered(&sample::profile(2, 2, 6), &mut change),
+        altered(&sample::chiplets(2, 2), &mut change),
         altered(&sample::fleet(2, 10), &mut change),
     );
     let text = || MARKUP.to_string();
@@ -70,7 +71,7 @@ fn users_text_stays_text() {
 fn extreme_figures_and_missing_parts_still_draw() {
     let extremes =
         [0.0, -0.0, -1.0, 1.0, 1.0 + 1e-15, 5e-324, 1e-300, 1e19, 1e300, f64::MAX, f64::MIN];
-    let (profile, fleet) = (sample::profile(2, 2, 4), sample::fleet(2, 10));
+    let (profile, fleet) = (sample::chiplets(2, 1), sample::fleet(2, 10));
     for seed in 0..40 {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         // Some trials change a few values, and some make every value the same.
@@ -107,6 +108,7 @@ fn pages_stay_under_two_megabytes() {
     assert!(large.points.len() > 16_000);
     let pages = [
         html::profile(&large),
+        html::profile(&sample::chiplets(64, 8)),
         html::comparison(&[("node", &large); MAX_COMPARED], &Fleet::default()),
         html::fleet(&sample::fleet(1, 20_000)),
         html::fleet(&sample::fleet(50, 400)),

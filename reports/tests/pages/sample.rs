@@ -4,7 +4,9 @@ use contend_formats::fleet::{Deviation, Fleet, Group, Metric, Node, Norm, Outlie
 use contend_formats::machine::{Conditions, Core, MachineDescription, Origin, Site};
 use contend_formats::measurements::{Family, LatencyPercentiles};
 use contend_formats::profile::*;
-use contend_formats::units::{Bytes, Gbs, Interval, Nanos, NodeId};
+use contend_formats::resource::{Resource, ResourceKind};
+use contend_formats::topology::{PhysicalCore, Topology};
+use contend_formats::units::{Bytes, CacheId, ClassId, CpuId, Gbs, Interval, Nanos, NodeId};
 
 const NAIVE: [&str; 4] =
     ["no slowdown", "hard cap", "Kerncraft's recurrence", "universal scalability law"];
@@ -64,6 +66,49 @@ pub(crate) fn profile(nodes: u32, tasks: usize, cores: u32) -> Profile {
         }
     }
     profile
+}
+
+/// A profile of `nodes`, each with `links` chiplet links to two caches of four cores with sibling
+/// threads. The last link is slow.
+pub(crate) fn chiplets(nodes: u32, links: u32) -> Profile {
+    let mut profile = profile(nodes.min(2), 2, 6);
+    let count = nodes * links * 8;
+    let core = |cpu: u32| {
+        let (node, cache) = (NodeId(cpu / (links * 8)), CacheId(cpu / 4));
+        PhysicalCore::new(vec![CpuId(cpu), CpuId(cpu + count)], ClassId(0), node, cache)
+    };
+    let sizes = vec![Some(Bytes(16 << 20)); count as usize / 4];
+    profile.topology = Some(Topology::new((0..count).map(core).collect(), sizes));
+    for index in 0..nodes * links {
+        let slow = index + 1 == nodes * links;
+        let mut link = resource(ResourceKind::ChipletLink, index, if slow { 30.0 } else { 40.0 });
+        link.caches = vec![CacheId(2 * index), CacheId(2 * index + 1)];
+        link.relative_capacity = slow.then_some(0.75);
+        profile.resources.push(link);
+    }
+    for node in 0..nodes {
+        let mut memory = resource(ResourceKind::Memory, node, 120.0);
+        memory.nodes = vec![NodeId(node)];
+        memory.capacity.identified = false;
+        memory.capacity.interval.1 = None;
+        profile.resources.push(memory);
+    }
+    for (dealing, gbs_per_copy) in [(Dealing::Spread, 15.0), (Dealing::Packed, 5.0)] {
+        let rate = |copies| gbs_per_copy * f64::from(copies);
+        let curve = curve(CurveKind::Scaling, "task-0", Site::default(), 8, rate);
+        profile.dealt_curves.push(DealtCurve::new(dealing, curve));
+    }
+    profile
+}
+
+fn resource(kind: ResourceKind, index: u32, gbs: f64) -> Resource {
+    let mut resource = Resource::default();
+    resource.name = format!("{} {index}", kind.label());
+    resource.kind = kind;
+    resource.capacity.value = Some(gbs);
+    resource.capacity.interval = Interval::between(gbs - 1.0, gbs + 1.0);
+    resource.capacity.identified = true;
+    resource
 }
 
 fn conditions(cores: u32) -> Conditions {

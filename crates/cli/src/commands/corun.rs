@@ -69,7 +69,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
         false => args.measure(&mix, &profile.conditions, &mut prediction, output)?,
     };
     prediction.warnings.iter().for_each(|warning| output.warning(warning));
-    output.result(&prediction, || terminal::prediction(&prediction))?;
+    output.result(&prediction, || terminal::prediction_on(&prediction, &profile))?;
     Ok(exit)
 }
 

@@ -24,6 +24,6 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     let (profile, requests) = args.mix.load()?;
     let prediction = Predictor::new(&profile)?.predict(&requests)?;
     prediction.warnings.iter().for_each(|warning| output.warning(warning));
-    output.result(&prediction, || terminal::prediction(&prediction))?;
+    output.result(&prediction, || terminal::prediction_on(&prediction, &profile))?;
     Ok(Exit::Success)
 }

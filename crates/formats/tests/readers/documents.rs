@@ -71,8 +71,8 @@ fn the_wrong_kind_or_a_newer_version_is_refused_by_name() {
     assert_refused(TaskFile::from_json(&profile), "this is a machine profile");
     assert_refused(Profile::from_json(&sample("table-own.csv")), "these are measurements");
     let newer =
-        r#"{"networks": "of another shape", "format": "contend-profile", "format_version": 2}"#;
-    assert_refused(Profile::from_json(newer), "contend-profile format version 2");
+        r#"{"networks": "of another shape", "format": "contend-profile", "format_version": 3}"#;
+    assert_refused(Profile::from_json(newer), "contend-profile format version 3");
     let newer = task.replace("\"format_version\": 1", "\"format_version\": 12");
     assert_refused(TaskFile::from_json(&newer), "contend-task format version 12");
 }

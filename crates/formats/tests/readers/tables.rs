@@ -139,9 +139,9 @@ fn simulated_rows_stay_labelled_and_apart() {
 
 #[test]
 fn a_newer_table_is_refused_by_name_whatever_its_columns() {
-    for text in ["task,cores,bandwidth_gbs,format_version\na,x,y,2\n", "job,format_version\na,2\n"]
+    for text in ["task,cores,bandwidth_gbs,format_version\na,x,y,3\n", "job,format_version\na,3\n"]
     {
-        assert_refused(load(text), "contend-measurements format version 2");
+        assert_refused(load(text), "contend-measurements format version 3");
     }
 }
 

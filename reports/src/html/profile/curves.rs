@@ -162,6 +162,11 @@ pub(in crate::html) fn plot(kind: &Kind, place: &str, curves: &[&Curve], labels:
     Plot { fills: Some(FITTED_AND_WITHHELD), ..Plot::new(title, x, y, all.collect()) }
 }
 
+/// What the fit did with a run.
+pub(super) fn use_of(withheld: bool) -> &'static str {
+    if withheld { "withheld" } else { "fitted" }
+}
+
 /// The measured points. `heading` says what the groups' names are.
 pub(in crate::html) fn table(
     kind: &Kind,
@@ -174,7 +179,7 @@ pub(in crate::html) fn table(
         groups.iter().flat_map(|(place, curves)| curves.iter().map(move |c| (place, c)))
     {
         for point in &curve.measured {
-            let used = if point.withheld { "withheld" } else { "fitted" };
+            let used = use_of(point.withheld);
             table.row([&curve.label, place, &(kind.write_x)(point.x), &number(point.y), used]);
         }
     }

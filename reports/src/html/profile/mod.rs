@@ -3,6 +3,8 @@
 pub(super) mod accuracy;
 pub(super) mod conditions;
 pub(super) mod curves;
+mod dealing;
+mod machine;
 mod network;
 mod pairwise;
 pub(super) mod parameters;
@@ -12,16 +14,20 @@ pub(super) mod summary;
 pub(super) mod trust;
 mod utilisation;
 
-use contend_formats::profile::Profile;
+use contend_formats::profile::{CurveKind, Profile};
 
 use super::chart::Error;
 use super::page::page;
 
 /// The report on one profile, as a whole page.
 pub fn profile(profile: &Profile) -> Result<String, Error> {
-    let mut sections = vec![accuracy::section(profile)?, points::section(profile)?];
+    let mut sections = Vec::from_iter(machine::section(profile));
+    sections.extend([accuracy::section(profile)?, points::section(profile)?]);
     for kind in &curves::KINDS {
         sections.push(curves::section(profile, kind)?);
+        if kind.kind == CurveKind::Scaling {
+            sections.extend(dealing::section(profile)?);
+        }
     }
     sections.extend([
         percentiles::section(profile)?,

@@ -35,16 +35,22 @@ pub(super) fn section(profile: &Profile) -> Section {
     let memories = of_machine.iter().filter(|p| p.key() == Some(ParameterKey::B)).map(|p| p.site);
     let drawings = distinct(memories, MAX_DRAWINGS)
         .into_iter()
-        .filter_map(|site| network::drawing(parameters, site));
+        .filter_map(|site| network::drawing(profile, site));
     let body = html! {
         p {
-            "Each core owns some tokens, one for each request that it can have in flight. While it \
-             holds one it sends requests at rate λ. The memory serves B requests at once, each at \
-             rate μ, and the rest wait. A value that the data do not determine is given as a bound, \
-             never as an estimate."
+            "Each thread owns some tokens, one for each request that it can have in flight. A token \
+             stays at home for 1/λ. It then passes the links on its route and one memory, which \
+             answers in 1/μ when it is idle. Sibling threads share their core's tokens and capacity."
+        }
+        p {
+            "Each link and memory has a fitted rate table, which gives its rate for any number of \
+             requests inside, and adds one wait to the round trip. The table rises smoothly, so \
+             waiting begins well before the peak. B is the memory's peak over μ: it is not a count of \
+             real servers, and there is no sharp knee at B. A value that the data do not determine is \
+             given as a bound, never as an estimate."
         }
         div.charts { @for drawing in drawings { (drawing) } }
-        @if !of_machine.is_empty() { h3 { "The machine" } (machine_table(&of_machine).open()) }
+        @if !of_machine.is_empty() { h3 { "The machine's parameters" } (machine_table(&of_machine).open()) }
         @if !of_tasks.is_empty() { h3 { "The tasks" } (task_table(&of_tasks)) }
     };
     Section::new(TITLE, body)

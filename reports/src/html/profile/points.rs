@@ -4,6 +4,7 @@ use contend_formats::measurements::Family;
 use contend_formats::profile::{Baseline, Point, Profile, Quantity};
 use maud::html;
 
+use super::curves::use_of;
 use crate::figures::{interval, number, or_dash, percent, signed_percent};
 use crate::html::chart::{
     self, Axis, Error, FITTED_AND_WITHHELD, Guide, Mark, Plot, SERIES_COLOURS, Series,
@@ -154,7 +155,7 @@ fn point_table(points: &[Point]) -> DataTable {
         let cells = [
             point.label.clone(),
             point.family.name().into(),
-            if point.withheld { "withheld" } else { "fitted" }.into(),
+            use_of(point.withheld).into(),
             format!("{name}\u{a0}({unit})"),
             number(point.measured),
             or_dash(point.noise, percent),
