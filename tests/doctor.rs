@@ -32,6 +32,17 @@ fn counts_the_parts_of_a_copied_machine() {
 }
 
 #[test]
+fn shows_each_cache_with_its_cores_and_siblings() {
+    let scratch = two_sockets();
+    let found = scratch.json(&["doctor", "--sysroot", "copy"]);
+    let core = &found["machine"]["topology"]["cores"][1];
+    assert_eq!(json!([core["threads"], core["node"], core["cache"]]), json!([[2, 3], 1, 1]));
+    let text = scratch.text(&["doctor", "--sysroot", "copy"]);
+    let has_row = |row: &str| text.lines().any(|line| line.split_whitespace().eq(row.split(' ')));
+    assert!(has_row("0 8 MiB 1 1 none") && has_row("1 8 MiB 1 2 3"), "{text}");
+}
+
+#[test]
 fn a_warning_comes_with_its_remedy() {
     let text = two_sockets().text(&["doctor", "--sysroot", "copy"]);
     for words in ["CPUs 1-3 on 2 cores", "16 MiB in 2 caches", "powersave", "cpupower"] {

@@ -10,7 +10,7 @@ use contend_experiment::{
 use contend_formats::machine::{Core, MachineDescription, Site};
 use contend_formats::measurements::{Family, Measurements, Row};
 use contend_formats::topology::Topology;
-use contend_formats::units::{CacheId, ClassId, ClusterId, CpuId};
+use contend_formats::units::{CacheId, ClassId, CpuId};
 
 use crate::measure::record;
 use crate::measure::trial::Trial;
@@ -108,14 +108,17 @@ impl<'a> Session<'a> {
 
     /// Uses the core of `cpu` no further.
     pub(crate) fn leave_out(&mut self, cpu: CpuId, reason: String) {
-        let core = self.description.topology.as_ref().and_then(|topology| topology.core_of(cpu));
-        let threads = core.map_or(vec![cpu], |core| core.threads.clone());
-        self.description.cores.retain(|core| !threads.contains(&core.cpu));
+        let mut threads = vec![cpu];
         if let Some(topology) = &mut self.description.topology {
             // What runs on one thread of a core slows the others too.
-            topology.cores.retain(|core| !core.threads.contains(&cpu));
-            close_gaps_in_ids(topology);
+            let mut cores = std::mem::take(&mut topology.cores);
+            for core in cores.extract_if(.., |core| core.threads.contains(&cpu)) {
+                threads = core.threads;
+            }
+            let bytes = |cache: CacheId| topology.cache_bytes.get(cache.0 as usize).copied()?;
+            *topology = Topology::renumbered(cores, bytes);
         }
+        self.description.cores.retain(|core| !threads.contains(&core.cpu));
         self.warn(reason);
     }
 
@@ -295,22 +298,40 @@ impl<'a> Session<'a> {
     }
 }
 
-/// Numbers the caches and clusters that still have a core from 0 again, in the cores' order.
-fn close_gaps_in_ids(topology: &mut Topology) {
-    let (mut caches, mut clusters) = (Vec::new(), Vec::new());
-    for core in &mut topology.cores {
-        core.cache = CacheId(index_of(&mut caches, core.cache));
-        core.cluster = core.cluster.map(|cluster| ClusterId(index_of(&mut clusters, cluster)));
-    }
-    let bytes = |old: &CacheId| topology.cache_bytes.get(old.0 as usize).copied().flatten();
-    topology.cache_bytes = caches.iter().map(bytes).collect();
-}
+#[cfg(test)]
+mod tests {
+    use contend_formats::units::NodeId;
+    use contend_simulator::SimulatedMachine;
 
-/// The index of `item` among those seen, to which it is added if it is new.
-fn index_of<T: PartialEq>(seen: &mut Vec<T>, item: T) -> u32 {
-    let index = seen.iter().position(|known| *known == item).unwrap_or(seen.len());
-    if index == seen.len() {
-        seen.push(item);
+    use super::*;
+
+    fn with_session(machine: &str, test: impl FnOnce(Session)) {
+        let mut machine = SimulatedMachine::new(machine.parse().unwrap());
+        let stop = AtomicBool::new(false);
+        test(Session::new(&mut machine, Duration::from_secs(60), &stop, &mut |_| ()));
     }
-    index as u32
+
+    #[test]
+    fn a_cpu_that_is_left_out_takes_its_core_along_and_leaves_no_gap_in_the_caches() {
+        with_session("chiplet-16", |mut session| {
+            for cpu in [0, 1, 2, 3, 20, 21, 22, 23] {
+                session.leave_out(CpuId(cpu), String::new());
+            }
+            let topology = session.machine().topology.as_ref().unwrap();
+            assert_eq!((session.cores().len(), topology.cores.len()), (8, 8));
+            assert_eq!(topology.cores[0].threads, [CpuId(8), CpuId(24)]);
+            assert_eq!((topology.cores[0].cache, topology.cache_bytes.len()), (CacheId(0), 1));
+        });
+    }
+
+    #[test]
+    fn a_row_names_its_cpus_in_order_and_a_sibling_has_its_cores_site() {
+        with_session("chiplet-128", |session| {
+            let last = session.machine().topology.as_ref().unwrap().cores.last().unwrap();
+            let cpus = last.threads.iter().rev().copied().collect();
+            let group = Group::local(Workload::Chase { chains: 1, work: 0 }, cpus);
+            assert_eq!(session.site(&group).memory_node, NodeId(1));
+            assert_eq!(record::row(&group, &Default::default()).cpus, last.threads);
+        });
+    }
 }

@@ -40,10 +40,33 @@ impl Topology {
         Self { cores, cache_bytes }
     }
 
+    /// A topology of cores whose cache and cluster ids are any that tell them apart. They are
+    /// numbered again from 0, in the cores' order. `bytes` gives a cache's size by its old id.
+    pub fn renumbered(
+        mut cores: Vec<PhysicalCore>,
+        bytes: impl Fn(CacheId) -> Option<Bytes>,
+    ) -> Self {
+        let (mut caches, mut clusters) = (Vec::new(), Vec::new());
+        for core in &mut cores {
+            core.cache = CacheId(index_of(&mut caches, core.cache));
+            core.cluster = core.cluster.map(|cluster| ClusterId(index_of(&mut clusters, cluster)));
+        }
+        Self { cores, cache_bytes: caches.into_iter().map(bytes).collect() }
+    }
+
     /// The core that a hardware thread belongs to.
     pub fn core_of(&self, cpu: CpuId) -> Option<&PhysicalCore> {
         self.cores.iter().find(|core| core.threads.contains(&cpu))
     }
+}
+
+/// The index of `item` among those seen, to which it is added if it is new.
+fn index_of<T: PartialEq>(seen: &mut Vec<T>, item: T) -> u32 {
+    let index = seen.iter().position(|known| *known == item).unwrap_or(seen.len());
+    if index == seen.len() {
+        seen.push(item);
+    }
+    index as u32
 }
 
 impl PhysicalCore {

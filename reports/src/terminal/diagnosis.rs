@@ -1,15 +1,24 @@
 //! What `doctor` found.
 
+use std::collections::BTreeSet;
+
 use contend_formats::diagnosis::{Diagnosis, Status};
 use contend_formats::machine::Origin;
-use contend_formats::units::Bytes;
+use contend_formats::topology::{PhysicalCore, Topology};
+use contend_formats::units::{Bytes, CacheId, CpuId, cpu_list};
 
 use crate::figures::count;
 use crate::table::{Table, printable};
 
 /// The machine, its cores, and each check with its remedy.
 pub fn diagnosis(diagnosis: &Diagnosis) -> String {
-    [summary(diagnosis), sites(diagnosis), checks(diagnosis)].join("\n")
+    let mut parts = vec![summary(diagnosis), sites(diagnosis)];
+    if let Some(topology) = &diagnosis.machine.topology {
+        parts.push(caches(topology));
+        parts.extend(clusters(topology));
+    }
+    parts.push(checks(diagnosis));
+    parts.join("\n")
 }
 
 fn summary(diagnosis: &Diagnosis) -> String {
@@ -35,6 +44,41 @@ fn sites(diagnosis: &Diagnosis) -> String {
         table.row([node, class, cores, site.cpus.clone(), caches.join(", ")]);
     }
     table.to_string()
+}
+
+fn caches(topology: &Topology) -> String {
+    let mut table =
+        Table::new(["last-level cache", "size", "cores", "one thread of each", "siblings"]);
+    for (id, bytes) in (0..).zip(&topology.cache_bytes) {
+        let cores: Vec<_> =
+            topology.cores.iter().filter(|core| core.cache == CacheId(id)).collect();
+        let size = bytes.map_or("unknown".into(), |bytes| bytes.to_string());
+        let [first, siblings] = threads(&cores);
+        table.row([id.to_string(), size, cores.len().to_string(), first, siblings]);
+    }
+    table.to_string()
+}
+
+/// `None` where no cores share a second-level cache.
+fn clusters(topology: &Topology) -> Option<String> {
+    let ids: BTreeSet<_> = topology.cores.iter().filter_map(|core| core.cluster).collect();
+    let mut table = Table::new(["cluster", "cores", "one thread of each", "siblings"]);
+    for &id in &ids {
+        let cores: Vec<_> = topology.cores.iter().filter(|core| core.cluster == Some(id)).collect();
+        let [first, siblings] = threads(&cores);
+        table.row([id.to_string(), cores.len().to_string(), first, siblings]);
+    }
+    (!ids.is_empty()).then(|| table.to_string())
+}
+
+/// The cores' first threads and their siblings, as `--cpus` takes them.
+fn threads(cores: &[&PhysicalCore]) -> [String; 2] {
+    let first = cores.iter().filter_map(|core| core.threads.first()).copied().collect();
+    let siblings = cores.iter().flat_map(|core| core.threads.iter().skip(1)).copied().collect();
+    [first, siblings].map(|mut cpus: Vec<CpuId>| {
+        cpus.sort_unstable();
+        if cpus.is_empty() { "none".into() } else { cpu_list(&cpus) }
+    })
 }
 
 fn checks(diagnosis: &Diagnosis) -> String {

@@ -12,11 +12,11 @@ use crate::experiment::{Group, Workload};
 /// A pause cannot be cut short, so it must stay well within a window.
 const MAX_THINK: Nanos = Nanos(1e6);
 
-pub(super) fn check(groups: &[Group], cores: &[Core]) -> Result<(), Error> {
+pub(super) fn check(groups: &[Group], threads: &[Core]) -> Result<(), Error> {
     if groups.is_empty() || groups.iter().any(|group| group.cpus.is_empty()) {
         return Err(Error::EmptyExperiment);
     }
-    let in_use = || cores.iter().map(|core| core.cpu);
+    let in_use = || threads.iter().map(|thread| thread.cpu);
     let mut free: BTreeSet<_> = in_use().collect();
     for &cpu in groups.iter().flat_map(|group| &group.cpus) {
         if !free.remove(&cpu) {

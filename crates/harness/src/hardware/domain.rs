@@ -5,14 +5,12 @@ use std::collections::BTreeMap;
 use contend_formats::machine::Core;
 use contend_formats::units::{Bytes, CpuId, NodeId};
 
-/// A last level smaller than this is likely to be a core's own, with a system cache behind it
-/// that the firmware does not mention, as on many ARM servers.
-const MIN_SHARED_CACHE: Bytes = Bytes(8 << 20);
+use crate::system::MIN_SHARED_CACHE;
 
 /// Cores on one node under one last-level cache. They share their pools.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Domain {
-    /// At least one.
+    /// Their hardware threads. At least one.
     pub(super) cpus: Vec<CpuId>,
     pub(super) node: NodeId,
     /// The size of the shared cache, where the system gives one that can be believed.

@@ -1,6 +1,6 @@
 //! Allocates memory where it belongs, and keeps it for the next experiment.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 use contend_formats::machine::Core;
@@ -27,6 +27,12 @@ pub(super) struct PoolKey {
     pub(super) bytes: usize,
 }
 
+impl PoolKey {
+    fn is_local(&self, threads: &[Core]) -> bool {
+        threads.iter().any(|thread| thread.node == self.node && self.users.contains(&thread.cpu))
+    }
+}
+
 /// Room in which a worker links working sets anew for each experiment.
 #[derive(Clone)]
 pub(super) struct Scratch {
@@ -37,7 +43,7 @@ pub(super) struct Scratch {
 /// All the memory that has been allocated.
 pub(super) struct Memory {
     host: Arc<Host>,
-    cores: Vec<Core>,
+    threads: Vec<Core>,
     options: Options,
     streams: BTreeMap<PoolKey, Arc<StreamPool>>,
     chases: BTreeMap<PoolKey, Arc<ChasePool>>,
@@ -47,10 +53,10 @@ pub(super) struct Memory {
 }
 
 impl Memory {
-    pub(super) fn new(host: Arc<Host>, cores: Vec<Core>, options: Options) -> Self {
+    pub(super) fn new(host: Arc<Host>, threads: Vec<Core>, options: Options) -> Self {
         Self {
             host,
-            cores,
+            threads,
             options,
             streams: BTreeMap::new(),
             chases: BTreeMap::new(),
@@ -65,7 +71,8 @@ impl Memory {
         workers: &WorkerPool,
         at: &[PoolKey],
     ) -> Result<(), Error> {
-        let missing = at.iter().filter(|key| !self.streams.contains_key(key));
+        let missing = missing(&self.streams, at);
+        self.make_room(&missing, at)?;
         let block = |bytes, pages, _| StreamPool::block(bytes, pages);
         for (key, blocks) in self.make_blocks(workers, missing, block)? {
             self.has_grown |= key.bytes > RESIDENT_BYTES;
@@ -80,7 +87,8 @@ impl Memory {
         workers: &WorkerPool,
         at: &[PoolKey],
     ) -> Result<(), Error> {
-        let missing = at.iter().filter(|key| !self.chases.contains_key(key));
+        let missing = missing(&self.chases, at);
+        self.make_room(&missing, at)?;
         let layout = self.options.layout;
         let block = move |bytes, pages, number| ChasePool::block(bytes, pages, layout, number);
         for (key, blocks) in self.make_blocks(workers, missing, block)? {
@@ -127,20 +135,16 @@ impl Memory {
     }
 
     /// Has pinned workers map and touch the blocks of each pool.
-    fn make_blocks<'a, T: Send + 'static>(
+    fn make_blocks<T: Send + 'static>(
         &self,
         workers: &WorkerPool,
-        keys: impl Iterator<Item = &'a PoolKey>,
+        keys: Vec<PoolKey>,
         make: impl Fn(usize, Pages, usize) -> Result<T, Error> + Copy + Send + 'static,
     ) -> Result<Vec<(PoolKey, Vec<T>)>, Error> {
-        let mut keys: Vec<_> = keys.cloned().collect();
-        keys.sort_unstable();
-        keys.dedup();
-        self.check_room(keys.iter().map(|key| key.bytes as u64).sum())?;
         // Every job is submitted before any is awaited, so that all nodes fill at once.
         let mut jobs = Vec::new();
         for key in &keys {
-            let sizes = blocks_of(key.bytes, self.options.min_bytes());
+            let sizes = blocks_of(key.bytes, key.users.len(), self.options.min_bytes());
             let touchers = self.touchers(key).into_iter().cycle();
             let mut blocks = Vec::new();
             for (number, (bytes, cpu)) in sizes.into_iter().zip(touchers).enumerate() {
@@ -156,10 +160,18 @@ impl Memory {
         Ok(pools)
     }
 
-    fn check_room(&self, bytes: u64) -> Result<(), Error> {
+    /// Checks that `new` pools fit. If memory is short it first frees the idle remote pools, of
+    /// which a machine could come to hold one for each cache and node. Those at `wanted` stay.
+    fn make_room(&mut self, new: &[PoolKey], wanted: &[PoolKey]) -> Result<(), Error> {
+        let bytes: u64 = new.iter().map(|key| key.bytes as u64).sum();
         // Reading the limits takes longer than making a cache-resident pool.
-        if bytes <= (RESIDENT_BYTES * self.cores.len()) as u64 {
+        if bytes <= (RESIDENT_BYTES * self.threads.len()) as u64 {
             return Ok(());
+        }
+        if bytes > spendable(self.host.memory_room().bytes) {
+            let keeps = |key: &PoolKey| wanted.contains(key) || key.is_local(&self.threads);
+            self.streams.retain(|key, pool| keeps(key) || Arc::strong_count(pool) > 1);
+            self.chases.retain(|key, pool| keeps(key) || Arc::strong_count(pool) > 1);
         }
         let room = self.host.memory_room();
         if bytes <= room.bytes.0 / 16 * 15 {
@@ -170,7 +182,7 @@ impl Memory {
 
     /// Workers on the node that is to hold the pages, if it has any: its users for choice.
     fn touchers(&self, key: &PoolKey) -> Vec<CpuId> {
-        let on_node = self.cores.iter().filter(|core| core.node == key.node).map(|core| core.cpu);
+        let on_node = self.threads.iter().filter(|core| core.node == key.node).map(|core| core.cpu);
         let (users, others): (Vec<_>, _) = on_node.partition(|cpu| key.users.contains(cpu));
         if !users.is_empty() {
             users
@@ -182,8 +194,14 @@ impl Memory {
     }
 
     fn pages(&self, toucher: CpuId, node: NodeId) -> Pages {
-        let is_local = self.cores.iter().any(|core| (core.cpu, core.node) == (toucher, node));
+        let is_local = self.threads.iter().any(|core| (core.cpu, core.node) == (toucher, node));
         let placement = if is_local { Placement::Touched(node) } else { Placement::Bound(node) };
         Pages { huge: self.options.huge_pages, placement }
     }
+}
+
+/// The distinct `keys` that have no pool yet.
+fn missing<T>(pools: &BTreeMap<PoolKey, T>, keys: &[PoolKey]) -> Vec<PoolKey> {
+    let distinct: BTreeSet<&PoolKey> = keys.iter().filter(|key| !pools.contains_key(key)).collect();
+    distinct.into_iter().cloned().collect()
 }

@@ -37,7 +37,7 @@ mod worker;
 mod worker_buffers;
 mod worker_pool;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -59,12 +59,16 @@ use crate::experiment::{Disturbance, Experiment, Group, Machine, MachineError, S
 use crate::system::affinity::current_cpu;
 use crate::system::{Host, Throttle};
 
-/// This machine, with a pinned worker on each core in use.
+/// This machine, with a pinned worker on each hardware thread in use.
 pub struct Hardware {
     opened: Instant,
     host: Arc<Host>,
     throttle: Throttle,
     description: MachineDescription,
+    /// The CPUs that were named, or else one thread of each core.
+    cores: Vec<Core>,
+    /// Every CPU that has a worker.
+    threads: Vec<Core>,
     options: Options,
     workers: WorkerPool,
     buffers: WorkerBuffers,
@@ -75,7 +79,7 @@ pub struct Hardware {
 }
 
 impl Hardware {
-    /// Starts workers on `cpus`, or on one thread of every usable core, and allocates the data
+    /// Starts workers on `cpus`, or on every usable hardware thread, and allocates the data
     /// that experiments on local memory need. The calling thread is not pinned.
     pub fn open(cpus: Option<&[CpuId]>) -> Result<Self, MachineError> {
         let mut hardware = Self::open_with(cpus, Options::default())?;
@@ -89,21 +93,38 @@ impl Hardware {
 
     /// As [`open`](Self::open), but data are allocated when an experiment first needs them.
     pub fn open_with(cpus: Option<&[CpuId]>, options: Options) -> Result<Self, MachineError> {
-        let opened = Instant::now();
         options.check()?;
-        let host = Arc::new(Host::this()?);
-        let cores = host.usable_cores(cpus)?;
-        let private = |core: &Core| {
-            let bytes = options.bytes_per_core(cores.len())?;
-            Ok((core.cpu, PoolKey { users: [core.cpu].into(), node: core.node, bytes }))
-        };
-        let local_pools = cores.iter().map(private).collect::<Result<_, Error>>()?;
-        let memory = Memory::new(Arc::clone(&host), cores.clone(), options.clone());
+        let host = Host::this()?;
+        let (cores, threads) = (host.usable_cores(cpus)?, host.usable_threads(cpus)?);
+        Ok(Self::start(Arc::new(host), cores, threads, options)?)
+    }
+
+    fn start(
+        host: Arc<Host>,
+        cores: Vec<Core>,
+        threads: Vec<Core>,
+        options: Options,
+    ) -> Result<Self, Error> {
+        let opened = Instant::now();
+        let description = host.describe(&threads);
+        let mut workers = WorkerPool::default();
+        // A new worker times its steps of work, which a busy sibling would slow.
+        let (first, siblings): (Vec<Core>, _) =
+            threads.iter().partition(|thread| description.cores.contains(thread));
+        workers.start(&host, &first, &options)?;
+        workers.start(&host, &siblings, &options)?;
+
+        let bytes = options.bytes_per_core(cores.len())?;
+        let private = |&Core { cpu, node, .. }| (cpu, PoolKey { users: [cpu].into(), node, bytes });
+        let local_pools = threads.iter().map(private).collect();
+        let memory = Memory::new(Arc::clone(&host), threads.clone(), options.clone());
         let mut hardware = Self {
             opened,
             throttle: host.throttle(),
-            description: host.describe(&cores),
-            workers: WorkerPool::start(&host, cores.iter().map(|core| core.cpu), &options)?,
+            description,
+            cores,
+            threads,
+            workers,
             buffers: WorkerBuffers::new(memory, local_pools, options.layout),
             host,
             options,
@@ -118,14 +139,16 @@ impl Hardware {
         Ok(hardware)
     }
 
-    /// The cores that have a worker.
+    /// The CPUs that were named, or else one thread of each core. An experiment may also use the
+    /// sibling threads in the description's topology.
     pub fn cores(&self) -> &[Core] {
-        &self.description.cores
+        &self.cores
     }
 
     /// The size of the data that the cores run one kernel on, all together.
     pub fn data_bytes(&self) -> Bytes {
-        let pools: std::collections::BTreeSet<_> = self.buffers.local_pools.values().collect();
+        let pools: BTreeSet<_> =
+            self.cores.iter().filter_map(|core| self.buffers.local_pools.get(&core.cpu)).collect();
         Bytes(pools.iter().map(|pool| pool.bytes as u64).sum())
     }
 
@@ -137,7 +160,7 @@ impl Hardware {
     /// Gives the cores under each last-level cache pools that outgrow it.
     fn share_pools(&mut self) -> Result<(), Error> {
         let cache_of = |cpu| self.host.last_level_cache(cpu).map(|at| (at.first_cpu, at.bytes));
-        let domains = domain::domains(self.cores(), cache_of);
+        let domains = domain::domains(&self.threads, cache_of);
         let demands: Vec<_> =
             domains.iter().map(|one| self.demand(one)).collect::<Result<_, _>>()?;
         // Room for working sets, and where there are other nodes for one pair of remote pools.
@@ -160,8 +183,13 @@ impl Hardware {
             Some(bytes) => bytes,
             None => self.measure_cache(domain.cpus[0])?,
         };
-        let cores = domain.cpus.len();
-        Ok(PoolDemand { cores, cache_bytes: shared.0 + own.unwrap_or(0) * cores as u64 })
+        let in_domain = |core: &&Core| domain.cpus.contains(&core.cpu);
+        let cores = self.description.cores.iter().filter(in_domain).count();
+        Ok(PoolDemand {
+            cores,
+            threads: domain.cpus.len(),
+            cache_bytes: shared.0 + own.unwrap_or(0) * cores as u64,
+        })
     }
 
     fn measure_cache(&mut self, cpu: CpuId) -> Result<Bytes, Error> {
@@ -229,7 +257,7 @@ impl Machine for Hardware {
             ("utilisation", utilisation.into()),
             ("stalls", stalls.into()),
         ];
-        let mut warnings = self.host.warnings(self.cores());
+        let mut warnings = self.host.warnings(&self.description.cores);
         warnings.extend(self.buffers.warnings.iter().map(ToString::to_string));
         Conditions {
             origin: self.host.origin(),
@@ -243,7 +271,7 @@ impl Machine for Hardware {
     }
 
     fn run(&mut self, experiment: &Experiment) -> Result<Sample, MachineError> {
-        check::check(&experiment.groups, self.cores())?;
+        check::check(&experiment.groups, &self.threads)?;
         let mut tasks = Vec::new();
         for group in &experiment.groups {
             tasks.extend(group.cpus.iter().copied().zip(self.buffers.tasks(&self.workers, group)?));

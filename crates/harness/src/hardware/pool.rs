@@ -20,7 +20,7 @@ pub(super) struct StreamPool {
 }
 
 impl StreamPool {
-    /// There must be a block for each core that will use the pool.
+    /// There must be a block for each thread that will use the pool.
     pub(super) fn new(blocks: Vec<Buffer>) -> Self {
         Self { blocks: blocks.into_iter().map(Mutex::new).collect(), next: AtomicUsize::new(0) }
     }

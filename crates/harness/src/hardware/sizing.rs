@@ -9,6 +9,10 @@ use super::warning::Warning;
 /// hundreds of microseconds, so taking the next one costs nothing that shows.
 pub(super) const BLOCK_BYTES: usize = 6 << 20;
 
+/// One huge page. A pool with fewer whole blocks than threads is cut this small, so that sibling
+/// threads need no more memory.
+const SMALL_BLOCK_BYTES: usize = 2 << 20;
+
 /// Below this multiple of the caches, hits begin to pass for memory.
 const NEEDED_MULTIPLE: f64 = 4.0;
 
@@ -25,14 +29,17 @@ const MIN_BLOCKS: usize = 4;
 #[derive(Debug, Clone, Copy)]
 pub(super) struct PoolDemand {
     pub(super) cores: usize,
+    pub(super) threads: usize,
     pub(super) cache_bytes: u64,
 }
 
 impl PoolDemand {
-    /// Whole blocks that come to `multiple` times the cache, and at least one for each core.
+    /// Whole blocks that come to `multiple` times the cache, and enough for every thread to
+    /// hold one at the same time.
     fn pool_bytes(&self, multiple: f64) -> usize {
         let blocks = (multiple * self.cache_bytes as f64 / BLOCK_BYTES as f64).ceil() as usize;
-        blocks.max(self.cores).max(MIN_BLOCKS).saturating_mul(BLOCK_BYTES)
+        let for_threads = self.threads.div_ceil(BLOCK_BYTES / SMALL_BLOCK_BYTES);
+        blocks.max(self.cores).max(for_threads).max(MIN_BLOCKS).saturating_mul(BLOCK_BYTES)
     }
 }
 
@@ -93,11 +100,15 @@ fn total_bytes(demands: &[PoolDemand], spare_pools: usize, multiple: f64) -> f64
     2.0 * pools().sum::<f64>() + spare_pools as f64 * pools().fold(0.0, f64::max)
 }
 
-/// The sizes of the blocks of a pool. A remainder below `min_bytes` is left out.
-pub(super) fn blocks_of(bytes: usize, min_bytes: usize) -> Vec<usize> {
+/// The sizes of the blocks of a pool that `users` threads share.
+/// A remainder below `min_bytes` is left out.
+pub(super) fn blocks_of(bytes: usize, users: usize, min_bytes: usize) -> Vec<usize> {
     // Each block is a mapping, and a process may have only some 65,000.
     const MAX_BLOCKS: usize = 2048;
-    let block = bytes.div_ceil(MAX_BLOCKS).max(1).next_multiple_of(BLOCK_BYTES);
+    let mut block = bytes.div_ceil(MAX_BLOCKS).max(1).next_multiple_of(BLOCK_BYTES);
+    if users > 1 && bytes / block < users {
+        block = SMALL_BLOCK_BYTES;
+    }
     let mut blocks = vec![block; bytes / block];
     blocks.extend(Some(bytes % block).filter(|&rest| rest >= min_bytes));
     blocks
@@ -111,7 +122,7 @@ mod tests {
     const PLENTY: Bytes = Bytes(1 << 40);
 
     fn demand(cores: usize, mebibytes: u64) -> PoolDemand {
-        PoolDemand { cores, cache_bytes: mebibytes * MIB }
+        PoolDemand { cores, threads: cores, cache_bytes: mebibytes * MIB }
     }
 
     #[test]
@@ -133,6 +144,16 @@ mod tests {
     }
 
     #[test]
+    fn every_sibling_has_a_block_and_two_per_core_need_no_more_memory() {
+        for (threads, blocks) in [(128, 64), (256, 86)] {
+            let sizes = size_pools(&[PoolDemand { threads, ..demand(64, 16) }], 1, PLENTY, "");
+            let bytes = sizes.unwrap().pool_bytes[0];
+            assert_eq!(bytes, blocks * BLOCK_BYTES);
+            assert!(blocks_of(bytes, threads, 4096).len() >= threads);
+        }
+    }
+
+    #[test]
     fn a_memory_limit_caps_the_pools_and_the_warning_says_what_that_costs() {
         let sizes = size_pools(&[demand(2, 300)], 1, Bytes(2048 * MIB), "the cap").unwrap();
         assert_eq!(sizes.pool_bytes, [480 << 20]);
@@ -151,9 +172,9 @@ mod tests {
 
     #[test]
     fn blocks_add_up_to_the_pool_and_stay_few() {
-        assert_eq!(blocks_of(13 << 20, 4096), [6 << 20, 6 << 20, 1 << 20]);
-        assert_eq!(blocks_of((6 << 20) + 100, 4096), [6 << 20]);
-        let huge = blocks_of(1 << 40, 4096);
+        assert_eq!(blocks_of(13 << 20, 1, 4096), [6 << 20, 6 << 20, 1 << 20]);
+        assert_eq!(blocks_of((6 << 20) + 100, 1, 4096), [6 << 20]);
+        let huge = blocks_of(1 << 40, 1, 4096);
         assert!(huge.len() <= 2048 && huge.iter().sum::<usize>() == 1 << 40);
     }
 }

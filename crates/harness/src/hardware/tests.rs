@@ -1,7 +1,7 @@
 //! The whole of `Hardware`, on little data. Nothing here depends on speed.
 
 use contend_formats::machine::Origin;
-use contend_formats::units::NodeId;
+use contend_formats::units::{NodeId, cpu_list};
 
 use super::*;
 use crate::experiment::{GroupSample, Stores, StreamKernel};
@@ -82,6 +82,40 @@ fn unlike_groups_come_back_in_the_order_asked() {
         let has_latency: Vec<_> = samples.iter().map(|sample| sample.latency.is_some()).collect();
         assert_eq!(has_latency, [true, false]);
         cpus.reverse();
+    }
+}
+
+/// Two real CPUs, which a tree of sysfs files shows as the threads of one core.
+#[test]
+fn sibling_threads_run_together_on_the_data_of_one_core() {
+    let cpus = cpus(&small());
+    if !prerequisite::met("two cores", cpus.len() > 1) {
+        return;
+    }
+    let (sysroot, list) = (tempfile::tempdir().unwrap(), cpu_list(&cpus));
+    let set = |path: &str, content: &str| {
+        let path = sysroot.path().join("sys/devices/system/cpu").join(path);
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, content).unwrap();
+    };
+    set("online", &list);
+    for cpu in &cpus {
+        set(&format!("cpu{cpu}/topology/thread_siblings_list"), &list);
+        for (file, content) in [("level", "3"), ("size", "8M"), ("shared_cpu_list", &list)] {
+            set(&format!("cpu{cpu}/cache/index0/{file}"), content);
+        }
+    }
+    let host = Arc::new(Host::at(sysroot.path()).unwrap());
+    let (cores, threads) = (host.usable_cores(None).unwrap(), host.usable_threads(None).unwrap());
+    let mut hardware = Hardware::start(host, cores, threads, Options::default()).unwrap();
+    assert_eq!((hardware.cores().len(), hardware.data_bytes()), (1, Bytes(66 << 20)));
+    assert!(hardware.conditions().warnings.is_empty());
+
+    let on_sibling = Group::local(BARE_CHASE, vec![cpus[1]]);
+    let apart = vec![Group::local(LOAD, vec![cpus[0]]), on_sibling];
+    for groups in [vec![Group::local(LOAD, cpus.clone())], apart] {
+        let samples = run(&mut hardware, groups).unwrap();
+        assert!(samples.iter().all(|sample| sample.bandwidth.0 > 0.0));
     }
 }
 

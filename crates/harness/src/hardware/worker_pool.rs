@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{self, JoinHandle};
 
+use contend_formats::machine::Core;
 use contend_formats::units::CpuId;
 
 use super::error::Error;
@@ -16,6 +17,7 @@ type Job = Box<dyn FnOnce(&mut Worker) + Send>;
 
 /// One thread for each CPU in use. The thread that opens the machine is never pinned, so it and
 /// the programs that it starts keep all their CPUs.
+#[derive(Default)]
 pub(super) struct WorkerPool {
     queues: BTreeMap<CpuId, Sender<Job>>,
     threads: Vec<JoinHandle<()>>,
@@ -40,14 +42,15 @@ impl<T> Pending<T> {
 }
 
 impl WorkerPool {
+    /// Adds a pinned worker for each of `threads`, and waits until they are ready.
     pub(super) fn start(
+        &mut self,
         host: &Arc<Host>,
-        cpus: impl Iterator<Item = CpuId>,
+        threads: &[Core],
         options: &Options,
-    ) -> Result<Self, Error> {
-        let mut pool = Self { queues: BTreeMap::new(), threads: Vec::new() };
+    ) -> Result<(), Error> {
         let mut starts = Vec::new();
-        for cpu in cpus {
+        for &Core { cpu, .. } in threads {
             let (queue, jobs) = channel::<Job>();
             let (started, result) = channel();
             let (host, options) = (Arc::clone(host), options.clone());
@@ -59,12 +62,12 @@ impl WorkerPool {
                 Err(error) => drop(started.send(Err(error))),
             };
             let thread = thread::Builder::new().name(format!("contend-{cpu}")).spawn(serve);
-            pool.threads.push(thread.map_err(|cause| Error::Spawn { cpu, cause })?);
-            pool.queues.insert(cpu, queue);
+            self.threads.push(thread.map_err(|cause| Error::Spawn { cpu, cause })?);
+            self.queues.insert(cpu, queue);
             starts.push(Pending { cpu, result });
         }
         Pending::wait_for_all(starts)?;
-        Ok(pool)
+        Ok(())
     }
 
     /// Starts `job` on the worker of `cpu`, after those that it already has.

@@ -79,8 +79,9 @@ pub fn profile(
 ) -> Result<TaskFile, MachineError> {
     let started = Instant::now();
     let host = Host::this()?;
-    let cores = host.usable_cores(Some(&options.cpus))?;
-    let task = blank(program, options, &host, &cores);
+    let threads = host.usable_threads(Some(&options.cpus))?;
+    let task = blank(program, options, &host, &threads);
+    let cores = host.first_threads(&threads);
     let confinement = Confinement::new(&options.cpus, None);
     let mut profiler = Profiler { program, options, monitor, host, cores, confinement, task };
     let probe = options.probe || matches!(options.instrument, Instrument::Probes);
@@ -98,7 +99,7 @@ pub fn profile(
     Ok(profiler.task)
 }
 
-fn blank(program: &Program, options: &ProfileOptions, host: &Host, cores: &[Core]) -> TaskFile {
+fn blank(program: &Program, options: &ProfileOptions, host: &Host, threads: &[Core]) -> TaskFile {
     let runs_here = !program.command.is_empty();
     let directory = program.directory.clone().or_else(|| std::env::current_dir().ok());
     TaskFile {
@@ -109,7 +110,7 @@ fn blank(program: &Program, options: &ProfileOptions, host: &Host, cores: &[Core
         simulated_cache_bytes: options.simulated_cache,
         conditions: Conditions {
             origin: if runs_here { host.origin() } else { Origin::Imported },
-            machine: runs_here.then(|| host.describe(cores)),
+            machine: runs_here.then(|| host.describe(threads)),
             tool_version: env!("CARGO_PKG_VERSION").into(),
             ..Conditions::default()
         },

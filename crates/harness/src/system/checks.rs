@@ -4,13 +4,12 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use contend_formats::diagnosis::{Check, Status};
-use contend_formats::units::Bytes;
+use contend_formats::units::{Bytes, cpu_list};
 
 use super::counters::ThreadCounters;
 use super::description;
 use super::host::Host;
 use super::load::{CpuTime, CpuTimes};
-use super::sysroot::format_list;
 
 /// Long enough for the kernel's accounts, which count in hundredths of a second.
 const LOAD_SAMPLE_TIME: Duration = Duration::from_millis(250);
@@ -127,7 +126,7 @@ fn load(host: &Host) -> Finding {
     std::thread::sleep(LOAD_SAMPLE_TIME);
     let times = Some(CpuTimes::read(host).since(&before).0).filter(|times| !times.is_empty())?;
     let busy = times.iter().filter(|(_, time)| time.busy > MAX_BUSY_SHARE * time.all);
-    Some(match format_list(busy.map(|(cpu, _)| cpu.0)) {
+    Some(match cpu_list(&busy.map(|(&cpu, _)| cpu).collect::<Vec<_>>()) {
         none if none.is_empty() => ("idle".into(), None),
         cpus => (format!("other work on CPU {cpus}"), Some(remedy)),
     })

@@ -4,11 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use contend_formats::diagnosis::{Diagnosis, SiteCores};
 use contend_formats::machine::Origin;
-use contend_formats::units::{ClassId, CpuId, NodeId};
+use contend_formats::units::{ClassId, CpuId, NodeId, cpu_list};
 
 use super::checks;
 use super::host::Host;
-use super::sysroot::format_list;
 
 impl Host {
     /// Examines the machine. On a running one this watches the CPUs for a moment.
@@ -24,7 +23,7 @@ impl Host {
             site.class = class;
             site.cores = cpus.len();
             site.cache_bytes = self.caches(cpus[0]).iter().map(|cache| cache.bytes).collect();
-            site.cpus = format_list(cpus.iter().map(|cpu| cpu.0));
+            site.cpus = cpu_list(&cpus);
             site
         };
         let caches: BTreeSet<_> =
@@ -36,9 +35,9 @@ impl Host {
         diagnosis.memory_nodes = self.memory_nodes().len();
         diagnosis.last_level_cache_bytes = self.last_level_bytes(&cores);
         diagnosis.last_level_caches = caches.len();
-        diagnosis.allowed_cpus = format_list(self.allowed.iter().map(|core| core.cpu.0));
+        diagnosis.allowed_cpus = cpu_list(&self.allowed_cpus());
         diagnosis.sites = sites.into_iter().map(site).collect();
-        diagnosis.machine = self.describe(&self.usable_cores(None).unwrap_or_default());
+        diagnosis.machine = self.describe(&self.usable_threads(None).unwrap_or_default());
         diagnosis.origin = if self.live { self.origin() } else { Origin::Imported };
         diagnosis.checks = checks::all(self);
         diagnosis

@@ -13,7 +13,7 @@ use super::sysroot::{Entry, parse_list};
 use super::topology::{self, CPU_FOLDER, Cache, Cpu};
 use super::units::{self, CounterUnit};
 use super::warning::Warning;
-use super::{affinity, classes, description};
+use super::{affinity, classes, description, sharing};
 use crate::experiment::MachineError;
 
 /// A machine's topology, and the limits on this process.
@@ -88,13 +88,30 @@ impl Host {
         named.iter().copied().collect::<BTreeSet<_>>().into_iter().map(find).collect()
     }
 
+    /// The [usable cores](Self::usable_cores) and their allowed siblings, in the order of their
+    /// CPUs. Siblings are left out if CPUs are named, or if a CPU quota does not pay for them all.
+    pub(crate) fn usable_threads(
+        &self,
+        named: Option<&[CpuId]>,
+    ) -> Result<Vec<Core>, MachineError> {
+        let cores = self.usable_cores(named)?;
+        let is_named = named.is_some_and(|named| !named.is_empty());
+        let pays_for_all =
+            self.cgroups.cpu_quota().is_none_or(|cpus| cpus >= self.allowed.len() as f64);
+        Ok(if pays_for_all && !is_named { self.allowed.clone() } else { cores })
+    }
+
+    pub(super) fn allowed_cpus(&self) -> Vec<CpuId> {
+        self.allowed.iter().map(|thread| thread.cpu).collect()
+    }
+
     /// The first allowed thread of each physical core.
     pub(super) fn physical_cores(&self) -> Vec<Core> {
         self.first_threads(&self.allowed)
     }
 
     /// Of those `threads` that share a physical core, the first.
-    fn first_threads(&self, threads: &[Core]) -> Vec<Core> {
+    pub(crate) fn first_threads(&self, threads: &[Core]) -> Vec<Core> {
         let mut seen = BTreeSet::new();
         threads.iter().copied().filter(|thread| seen.insert(self.core_id(thread.cpu))).collect()
     }
@@ -112,8 +129,7 @@ impl Host {
         } else {
             Exclusion::Absent
         };
-        let allowed = self.allowed.iter().map(|core| core.cpu).collect();
-        Error::NotAllowed { cpu, cause, allowed }.into()
+        Error::NotAllowed { cpu, cause, allowed: self.allowed_cpus() }.into()
     }
 
     /// What limits a measurement that takes each of `cores` for a core, each with its remedy.
@@ -131,14 +147,16 @@ impl Host {
         warnings.iter().map(Warning::to_string).collect()
     }
 
-    /// The facts about the machine, seen from `cores`, that survive a reboot.
-    pub fn describe(&self, cores: &[Core]) -> MachineDescription {
+    /// The facts about the machine, seen from the `threads` in use, that survive a reboot.
+    pub fn describe(&self, threads: &[Core]) -> MachineDescription {
+        let cores = self.first_threads(threads);
         let first = cores.first().map_or(CpuId(0), |core| core.cpu);
         MachineDescription {
-            cores: cores.to_vec(),
+            topology: Some(sharing::topology(&self.online, threads)),
             line_bytes: self.line(),
             cache_bytes: self.caches(first).iter().map(|cache| cache.bytes).collect(),
-            last_level_cache_bytes: self.last_level_bytes(cores),
+            last_level_cache_bytes: self.last_level_bytes(&cores),
+            cores,
             ..description::identity(&self.root, first, self.live)
         }
     }

@@ -11,6 +11,7 @@ mod error;
 mod host;
 mod load;
 mod memory;
+mod sharing;
 mod sysroot;
 #[cfg(test)]
 mod tests;
@@ -27,4 +28,5 @@ pub use host::Host;
 pub(crate) use load::CpuWatch;
 pub use memory::MemoryRoom;
 pub use topology::Cache;
+pub(crate) use topology::MIN_SHARED_CACHE;
 pub use watch::ThreadWatch;

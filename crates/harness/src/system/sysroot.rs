@@ -94,18 +94,3 @@ fn parse_mask(text: &str) -> Option<BTreeSet<u32>> {
     }
     Some(set)
 }
-
-/// Writes numbers as `0-3,8`.
-pub(crate) fn format_list(numbers: impl IntoIterator<Item = u32>) -> String {
-    let mut ranges: Vec<(u32, u32)> = Vec::new();
-    for number in numbers.into_iter().collect::<BTreeSet<_>>() {
-        match ranges.last_mut() {
-            Some((_, last)) if *last + 1 == number => *last = number,
-            _ => ranges.push((number, number)),
-        }
-    }
-    let write = |&(first, last): &(u32, u32)| {
-        if first == last { first.to_string() } else { format!("{first}-{last}") }
-    };
-    ranges.iter().map(write).collect::<Vec<_>>().join(",")
-}

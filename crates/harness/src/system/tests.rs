@@ -1,7 +1,7 @@
 //! Machines that have broken similar tools, as trees of the files that Linux shows for them.
 
 use contend_formats::machine::Core;
-use contend_formats::units::{Bytes, CpuId, NodeId};
+use contend_formats::units::{Bytes, CpuId, NodeId, cpu_list};
 use tempfile::TempDir;
 
 use super::{Host, Status};
@@ -15,7 +15,7 @@ impl Tree {
     fn new(cpus: impl IntoIterator<Item = u32>) -> Self {
         let tree = Self(TempDir::new().unwrap());
         let cpus: Vec<u32> = cpus.into_iter().collect();
-        let list = super::sysroot::format_list(cpus.iter().copied());
+        let list = cpu_list(&cpus.iter().copied().map(CpuId).collect::<Vec<_>>());
         tree.set("sys/devices/system/cpu/online", &list);
         for &cpu in &cpus {
             tree.cache(cpu, 1, "48K", &cpu.to_string());
@@ -51,6 +51,33 @@ impl Tree {
 
     fn cores(&self, field: fn(&Core) -> u32) -> Vec<u32> {
         self.host().usable_cores(None).unwrap().iter().map(field).collect()
+    }
+
+    /// Threads `n` and `n + cores` are siblings.
+    fn with_siblings(cores: u32) -> Self {
+        let tree = Self::new(0..2 * cores);
+        for cpu in 0..2 * cores {
+            let threads = format!("{},{}", cpu % cores, cpu % cores + cores);
+            tree.cpu(cpu, "topology/thread_siblings_list", &threads);
+            tree.cache(cpu, 2, "1024K", &threads);
+        }
+        tree
+    }
+
+    /// Each core as `threads/cache` or `threads/cache/cluster`, and each cache's mebibytes.
+    fn topology(&self, named: &[u32]) -> (String, Vec<Option<u64>>) {
+        let (host, named) = (self.host(), named.iter().copied().map(CpuId).collect::<Vec<_>>());
+        let machine = host.describe(&host.usable_threads(Some(&named)).unwrap());
+        let topology = machine.topology.unwrap();
+        let first_threads = topology.cores.iter().map(|core| core.threads[0]);
+        assert!(first_threads.eq(machine.cores.iter().map(|core| core.cpu)));
+        let mut cores = Vec::new();
+        for core in &topology.cores {
+            let cluster = core.cluster.map(|id| format!("/{id}")).unwrap_or_default();
+            cores.push(format!("{}/{}{cluster}", cpu_list(&core.threads), core.cache));
+        }
+        let mebibytes = topology.cache_bytes.iter().map(|bytes| bytes.map(|bytes| bytes.0 / MIB));
+        (cores.join(" "), mebibytes.collect())
     }
 
     fn status(&self, name: &str) -> Status {
@@ -101,6 +128,50 @@ fn a_partial_allocation_uses_one_allowed_thread_of_each_core() {
     assert!(error.contains("CPU 0 is outside") && error.ends_with("2,4-6"), "{error}");
     let siblings = host.usable_cores(Some(&[CpuId(6), CpuId(2), CpuId(6)])).unwrap();
     assert!(siblings.len() == 2 && host.warnings(&siblings)[0].contains("threads of one core"));
+}
+
+#[test]
+fn the_topology_holds_the_threads_in_use_and_numbers_their_caches_from_zero() {
+    let tree = Tree::with_siblings(4);
+    [0, 1, 4, 5].iter().for_each(|&cpu| tree.cache(cpu, 3, "96M", "0-1,4-5"));
+    [2, 3, 6, 7].iter().for_each(|&cpu| tree.cache(cpu, 3, "32M", "2-3,6-7"));
+    assert_eq!(tree.topology(&[]), ("0,4/0 1,5/0 2,6/1 3,7/1".into(), vec![Some(96), Some(32)]));
+    assert_eq!(tree.topology(&[7, 2, 6]), ("2,6/0 7/0".into(), vec![Some(32)]));
+    tree.set("proc/self/status", "Cpus_allowed_list:\t3-4,7");
+    assert_eq!(tree.topology(&[]), ("3,7/0 4/1".into(), vec![Some(32), Some(96)]));
+}
+
+#[test]
+fn siblings_are_used_only_if_a_quota_pays_for_them_all() {
+    let tree = Tree::with_siblings(2);
+    tree.set("proc/self/cgroup", "0::/");
+    tree.set("sys/fs/cgroup/cpu.max", "300000 100000");
+    assert_eq!(tree.topology(&[]).0, "0/0 1/0");
+    tree.set("sys/fs/cgroup/cpu.max", "400000 100000");
+    assert_eq!(tree.topology(&[]).0, "0,2/0 1,3/0");
+}
+
+#[test]
+fn a_cluster_shares_a_second_level_that_is_not_the_last() {
+    let tree = Tree::new(0..5);
+    (1..5).for_each(|cpu| tree.cache(cpu, 2, "2M", if cpu < 3 { "1-2" } else { "3-4" }));
+    assert_eq!(tree.topology(&[]).0, "0/0 1/0/0 2/0/0 3/0/1 4/0/1");
+    assert_eq!(tree.topology(&[0, 4]).0, "0/0 4/0/0");
+    [3, 4].iter().for_each(|&cpu| tree.cpu(cpu, "cache/index3/type", "Instruction"));
+    assert_eq!(tree.topology(&[2, 3, 4]), ("2/0/0 3/1 4/1".into(), vec![Some(32), Some(2)]));
+}
+
+#[test]
+fn without_a_shared_cache_each_node_counts_as_one() {
+    let tree = Tree::new(0..4);
+    tree.node("node0/cpulist", "0-1");
+    tree.node("node1/cpulist", "2-3");
+    (0..4).for_each(|cpu| tree.cache(cpu, 3, "1M", &cpu.to_string()));
+    assert_eq!(tree.topology(&[]), ("0/0 1/0 2/1 3/1".into(), vec![None, None]));
+    // A chiplet may have one core, and firmware may show who shares a cache without its size.
+    (0..2).for_each(|cpu| tree.cache(cpu, 3, "32M", &cpu.to_string()));
+    (2..4).for_each(|cpu| tree.cache(cpu, 3, "", "2-3"));
+    assert_eq!(tree.topology(&[]), ("0/0 1/1 2/2 3/2".into(), vec![Some(32), Some(32), None]));
 }
 
 #[test]

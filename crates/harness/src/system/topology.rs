@@ -9,6 +9,10 @@ use super::sysroot::Entry;
 pub(super) const CPU_FOLDER: &str = "sys/devices/system/cpu";
 const NODE_FOLDER: &str = "sys/devices/system/node";
 
+/// A last level smaller than this is likely to have a system cache behind it that the firmware
+/// does not mention, as on many ARM servers.
+pub(crate) const MIN_SHARED_CACHE: Bytes = Bytes(8 << 20);
+
 /// One cache that holds data.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
@@ -31,6 +35,8 @@ pub(super) struct Cpu {
     pub(super) node: NodeId,
     /// Nearest first. Empty unless the system gives the size of every level.
     pub(super) caches: Vec<Cache>,
+    /// For each level of data cache, the lowest CPU that shares it. Some firmware gives this and no sizes.
+    pub(super) cache_ids: BTreeMap<u32, CpuId>,
 }
 
 /// The online CPUs. `None` if the tree does not list them.
@@ -50,10 +56,13 @@ pub(super) fn read_cpus(root: &Entry, online: &BTreeSet<u32>) -> BTreeMap<CpuId,
         let siblings =
             folder.list_or_mask("topology/thread_siblings_list", "topology/thread_siblings");
         let node = nodes.get(&id).copied().or_else(|| folder.numbered("node").pop_first());
+        let caches = data_caches(&folder.join("cache"));
+        let cache_id = |cache: &Entry| Some((cache.number("level")?, first_sharer(cache, id)));
         let cpu = Cpu {
+            cache_ids: caches.iter().filter_map(cache_id).collect(),
             core: lowest(siblings, id),
             node: NodeId(node.unwrap_or(0)),
-            caches: read_caches(&folder.join("cache"), id).unwrap_or_default(),
+            caches: read_caches(&caches, id).unwrap_or_default(),
         };
         (CpuId(id), cpu)
     };
@@ -64,9 +73,19 @@ fn lowest(sharers: Option<BTreeSet<u32>>, own: u32) -> CpuId {
     CpuId(sharers.and_then(|mut sharers| sharers.pop_first()).unwrap_or(own))
 }
 
+fn first_sharer(cache: &Entry, cpu: u32) -> CpuId {
+    lowest(cache.list_or_mask("shared_cpu_list", "shared_cpu_map"), cpu)
+}
+
+/// The folders of those caches of a CPU that hold data.
+fn data_caches(folder: &Entry) -> Vec<Entry> {
+    let indexes = folder.numbered("index").into_iter().map(|n| folder.join(format!("index{n}")));
+    indexes.filter(|index| index.text("type").as_deref() != Some("Instruction")).collect()
+}
+
 /// `None` if a size is missing, as an inner cache would otherwise pass for the last level.
-fn read_caches(folder: &Entry, cpu: u32) -> Option<Vec<Cache>> {
-    let read = |index: Entry| {
+fn read_caches(folders: &[Entry], cpu: u32) -> Option<Vec<Cache>> {
+    let read = |index: &Entry| {
         let size = index.text("size")?;
         let shift = if size.ends_with('M') { 20 } else { 10 * u32::from(size.ends_with('K')) };
         let count: u32 = size.trim_end_matches(['K', 'M']).parse().ok().filter(|&n| n > 0)?;
@@ -75,14 +94,12 @@ fn read_caches(folder: &Entry, cpu: u32) -> Option<Vec<Cache>> {
             .filter(|line: &u64| line.is_power_of_two() && (16..=1024).contains(line));
         Some(Cache {
             level: index.number("level")?,
-            first_cpu: lowest(index.list_or_mask("shared_cpu_list", "shared_cpu_map"), cpu),
+            first_cpu: first_sharer(index, cpu),
             bytes: Bytes(u64::from(count) << shift),
             line: line.map(Bytes),
         })
     };
-    let indexes = folder.numbered("index").into_iter().map(|n| folder.join(format!("index{n}")));
-    let holds_data = |index: &Entry| index.text("type").as_deref() != Some("Instruction");
-    let mut caches = indexes.filter(holds_data).map(read).collect::<Option<Vec<_>>>()?;
+    let mut caches = folders.iter().map(read).collect::<Option<Vec<_>>>()?;
     caches.sort();
     Some(caches)
 }

@@ -122,6 +122,18 @@ fn warnings(args: &Args, outcome: &Benchmark, samples: &Samples) -> Vec<String> 
     if args.stores == Some(Stores::Streaming) && outcome.stores == Some(Stores::Cached.name()) {
         warnings.push("The portable form has no streaming stores, so it used cached ones.".into());
     }
+    if outcome
+        .conditions
+        .machine
+        .as_ref()
+        .is_some_and(|machine| machine.cores.len() < outcome.threads)
+    {
+        warnings.push(
+            "Some of the CPUs are threads of one core, so the figures show the sharing of that \
+             core too. To measure memory alone, pass --cpus with one thread of each core."
+                .into(),
+        );
+    }
     if outcome.conditions.interrupted {
         warnings.push(format!("Interrupted after {}.", count(samples.taken.samples(), "sample")));
     }

@@ -97,8 +97,7 @@ impl ThreadCounters {
     }
 
     fn open_anywhere(host: &Host, scope: Scope) -> io::Result<Self> {
-        let cpus: Vec<CpuId> = host.allowed.iter().map(|core| core.cpu).collect();
-        Self::open_codes(codes(&host.counter_units, &cpus), scope)
+        Self::open_codes(codes(&host.counter_units, &host.allowed_cpus()), scope)
     }
 
     fn open_codes(codes: [Vec<Code>; 4], scope: Scope) -> io::Result<Self> {
