@@ -91,13 +91,13 @@ fn the_machine_is_drawn_with_its_shared_links_and_the_slow_one_marked() {
     assert_holds(machine, &["≥ 119 GB/s", "<td>chiplet link 0-2</td>"]);
     assert_holds(first_screen(&page), &["chiplet link 3", "25.0% slower"]);
     assert_holds(section(&page, "packed-and-spread"), &["<svg", "\nspread<", "\npacked<"]);
-    assert_holds(section(&page, "the-fitted-network"), &["links, where", ">chiplet link<"]);
+    assert_holds(section(&page, "the-fitted-network"), &["links, if", ">chiplet link<"]);
 }
 
 #[test]
 fn a_profile_without_a_topology_has_no_empty_sections_for_one() {
     let page = changed(|_| {});
-    for absent in ["the-machine", "packed-and-spread", "links, where", "B servers"] {
+    for absent in ["the-machine", "packed-and-spread", "links, if", "B servers"] {
         assert!(!page.contains(absent), "{absent}");
     }
 }

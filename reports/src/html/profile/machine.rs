@@ -22,6 +22,8 @@ const MAX_CORES: usize = 1024;
 const MAX_THREADS: usize = 8;
 /// Links and memories in one place of the drawing. The table has them all.
 const MAX_BARS: usize = 8;
+/// Up to this many cores fit in the width of a chart.
+const MAX_NARROW_CORES: usize = 16;
 /// With more nodes than this they stand side by side, as each then has few cores.
 const MAX_WIDE_NODES: usize = 2;
 
@@ -66,7 +68,7 @@ impl Drawing<'_> {
         }
         html! {
             p { (self.key()) }
-            figure.wide.machine {
+            figure.machine.wide[self.topology.cores.len() > MAX_NARROW_CORES] {
                 figcaption { (count(self.topology.cores.len(), "core")) " on " (count(nodes.len(), "node")) }
                 div.nodes.many[nodes.len() > MAX_WIDE_NODES] {
                     @for (&node, caches) in &nodes { (self.node(node, caches)) }
@@ -121,7 +123,7 @@ impl Drawing<'_> {
                         div.chiplet {
                             div.caches { @for cache in sharing { (self.cache(*cache, &caches[cache])) } }
                             (bars(links))
-                            @if !memory.is_empty() { div.stem {} }
+                            div.stem {}
                         }
                     }
                 }
@@ -158,15 +160,17 @@ impl Drawing<'_> {
 
     /// Sixteen nodes can have 240 links between them, so like ones are one bar.
     fn between_nodes(&self) -> Markup {
-        let kinds = [ResourceKind::NodeLink, ResourceKind::SharedChannels];
-        let between = self.resources.iter().filter(|resource| kinds.contains(&resource.kind));
-        let (differing, like): (Vec<&Resource>, Vec<&Resource>) =
-            between.partition(|resource| resource.relative_capacity.is_some());
+        let kinds = [ResourceKind::NodeLink];
+        let like = self
+            .resources
+            .iter()
+            .filter(|link| kinds.contains(&link.kind) && link.relative_capacity.is_none());
         html! {
+            (bars(&self.find(&[ResourceKind::SharedChannels], |_| true)))
             @for [names, capacity, ..] in resources::rows(like).iter().take(MAX_BARS) {
-                div.bar.between { span { (text::name(names)) } " " b { (capacity) " GB/s" } }
+                div.bar { span { (text::name(names)) } " " b { (capacity) " GB/s" } }
             }
-            (bars(&differing[..differing.len().min(MAX_BARS)]))
+            (bars(&self.find(&kinds, |link| link.relative_capacity.is_some())))
         }
     }
 
@@ -197,12 +201,21 @@ fn bars(resources: &[&Resource]) -> Markup {
         @for resource in resources {
             @let difference = resources::difference(resource);
             div.bar.memory[resource.kind == ResourceKind::Memory].differs[difference.is_some()] {
-                span { (text::name(&resource.name)) } " "
+                span { (text::name(&label(resource))) } " "
                 b { (capacity(resource)) }
                 @if let Some(difference) = difference { " " em { (difference) } }
             }
         }
     }
+}
+
+/// Shared channels stand under no one node, so they say whose they are.
+fn label(resource: &Resource) -> String {
+    if resource.kind != ResourceKind::SharedChannels {
+        return resource.name.clone();
+    }
+    let nodes: Vec<String> = resource.nodes.iter().map(NodeId::to_string).collect();
+    format!("{}, of nodes {}", resource.name, nodes.join(", "))
 }
 
 fn capacity(resource: &Resource) -> String {

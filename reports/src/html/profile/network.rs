@@ -74,7 +74,10 @@ pub(super) fn drawing(profile: &Profile, site: Option<Site>) -> Option<Markup> {
                     }
                 }
             }
-            @if more { p.aside { "The table below has the other tasks." } }
+            p.aside {
+                "The curve is a sketch of a rate table."
+                @if more { " The table below has the other tasks." }
+            }
         }
     })
 }
@@ -170,7 +173,7 @@ fn thread_box(task: &str, lines: &[String], top: usize) -> Markup {
 fn link_box(links: &[String], layout: &Layout) -> Markup {
     let frame = [RESOURCE_LEFT, layout.links_top, RESOURCE_WIDTH, layout.links_height];
     html! {
-        (named_box("links, where on the route", frame))
+        (named_box("links, if on its route", frame))
         (written(links, RESOURCE_LEFT + PADDING, layout.links_top + NAME_DEPTH + LINE))
     }
 }
