@@ -80,6 +80,14 @@ fn a_dry_run_and_a_refused_mix_run_nothing() {
 }
 
 #[test]
+fn an_imported_task_is_not_taken_for_the_kernel_of_its_name() {
+    let scratch = Scratch::new();
+    scratch.write("runs.csv", "task,cores,bandwidth_gbs\ntriad,1,12\ntriad,4,41\ntriad,12,58\n");
+    scratch.text(&["fit", "runs.csv", "--out", "profile.json"]);
+    scratch.refuses(&corun(&["triad"]), &["\"triad\"", "no way to run it"]);
+}
+
+#[test]
 fn a_command_that_fails_or_is_too_slow_is_an_error() {
     with_job("echo no input >&2; exit 4")
         .refuses(&corun(&["job.json"]), &["status: 4", "no input"]);

@@ -60,7 +60,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
         let name = row_name(request, &requests);
         mix.push(Tenant {
             name,
-            job: args.job(request, output)?,
+            job: args.job(request, profile.conditions.origin, output)?,
             placement: predicted.placement.clone(),
         });
     }
@@ -74,13 +74,15 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
 }
 
 impl Args {
-    fn job(&self, request: &Request, output: &Output) -> anyhow::Result<Job> {
+    fn job(&self, request: &Request, origin: Origin, output: &Output) -> anyhow::Result<Job> {
         let name = request.task.name();
         let Task::Program(file) = &request.task else {
-            return builtin_workload(name).map(Job::Kernel).with_context(|| {
+            // In another tool's figures, a name such as `load` is only the user's text.
+            let kernel = builtin_workload(name).filter(|_| origin != Origin::Imported);
+            return kernel.map(Job::Kernel).with_context(|| {
                 format!(
-                    "the profile holds figures of {name:?}, but no way to run it; name a built-in \
-                     kernel such as load, triad or chase, or a task file"
+                    "the profile holds figures of {name:?}, but no way to run it; name a task \
+                     file, or a built-in kernel in a profile from `contend calibrate`"
                 )
             });
         };

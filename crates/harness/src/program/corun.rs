@@ -1,47 +1,18 @@
 //! Runs a mix of programs and kernels, in turns with each of them alone.
 
+use std::collections::BTreeMap;
+
 use contend_experiment::stats::mean;
 use contend_formats::machine::{Core, Site};
 use contend_formats::measurements::{Measurements, Row};
-use contend_formats::prediction::Placed;
-use contend_formats::units::{CpuId, Gbs};
+use contend_formats::units::{CpuId, Gbs, Nanos};
 
-use super::error::Error;
 use super::monitor::Monitor;
-use super::process::Program;
 use super::rounds::{Rounds, Slowdown};
+use super::tenant::{self, Batch, Job, PinnedTenant, Tenant};
 use super::trial::{Outcome, PinnedProgram, Trial};
-use crate::experiment::{Group, Machine, MachineError, Workload};
+use crate::experiment::{Group, GroupSample, Machine, MachineError, Workload};
 use crate::system::Host;
-
-/// What a copy of a task runs.
-#[derive(Debug, Clone)]
-pub enum Job {
-    /// One of our kernels, on one core.
-    Kernel(Workload),
-    /// A user's program.
-    Program {
-        /// The command.
-        program: Program,
-        /// The cores that a copy is confined to.
-        cores: u32,
-        /// The bus traffic of one run, in GB. Without it, the runs that it is in give no rows.
-        gigabytes: Option<f64>,
-        /// The part of that traffic that is writes.
-        write_share: Option<f64>,
-    },
-}
-
-/// One task of a mix.
-#[derive(Debug, Clone)]
-pub struct Tenant {
-    /// Its name in the rows.
-    pub name: String,
-    /// What it runs.
-    pub job: Job,
-    /// How many copies run where.
-    pub placement: Vec<Placed>,
-}
 
 /// What a mix did.
 #[derive(Debug, Clone)]
@@ -53,167 +24,193 @@ pub struct Corun {
     pub measurements: Measurements,
 }
 
-/// One task's copies at one site.
-#[derive(Debug, Clone)]
-struct Share<'a> {
-    /// The task's place in the mix.
-    index: usize,
-    tenant: &'a Tenant,
-    site: Site,
-    /// The CPUs of each copy.
-    copies: Vec<Vec<CpuId>>,
+/// Measures a mix, with every copy on the CPUs that it names.
+///
+/// Slowdown is against one copy alone on the first cores of its site, with no sibling.
+pub fn corun_pinned(
+    machine: &mut dyn Machine,
+    mix: &[PinnedTenant],
+    rounds: u32,
+    monitor: Monitor,
+) -> Result<Corun, MachineError> {
+    let batches = tenant::on_their_cpus(mix, &machine.conditions().machine.unwrap_or_default())?;
+    measure(machine, mix.len(), &batches, rounds, monitor)
 }
 
-/// Measures a mix, with every copy pinned to cores of its own.
+/// As [`corun_pinned`], but each copy takes the first free cores of its site. That packs copies
+/// under one cache, where a prediction spreads them.
 pub fn corun(
     machine: &mut dyn Machine,
     mix: &[Tenant],
     rounds: u32,
     monitor: Monitor,
 ) -> Result<Corun, MachineError> {
-    let (started, conditions) = (machine.elapsed(), machine.conditions());
-    let shares = deal(mix, conditions.machine.map(|machine| machine.cores).unwrap_or_default())?;
-    // Each share alone, and then all of them.
-    let mut lineups: Vec<Vec<Share>> = shares.iter().map(|share| vec![share.one_copy()]).collect();
-    lineups.push(shares.clone());
+    let description = machine.conditions().machine.unwrap_or_default();
+    let batches = tenant::on_first_free_cores(mix, &description)?;
+    measure(machine, mix.len(), &batches, rounds, monitor)
+}
+
+fn measure(
+    machine: &mut dyn Machine,
+    tasks: usize,
+    batches: &[Batch],
+    rounds: u32,
+    monitor: Monitor,
+) -> Result<Corun, MachineError> {
+    let started = machine.elapsed();
+    let description = machine.conditions().machine.unwrap_or_default();
+    // Each task alone at each of its sites, and then all of them.
+    let mut lineups: Vec<Vec<Batch>> = Vec::new();
+    let mut solos: BTreeMap<(usize, Site), usize> = BTreeMap::new();
+    for batch in batches {
+        solos.entry((batch.task, batch.site())).or_insert_with(|| {
+            lineups.push(vec![batch.solo(&description)]);
+            lineups.len() - 1
+        });
+    }
+    let together = lineups.len();
+    lineups.push(batches.to_vec());
     let trials: Vec<Trial> = lineups.iter().map(|lineup| trial(lineup)).collect();
     let rounds = Rounds::run(&trials, rounds.max(1), machine, &Host::this()?, monitor)?;
 
-    let slowdown = |index| {
-        let own = || (0..shares.len()).filter(|&share| shares[share].index == index);
-        let from: Vec<usize> = own().chain([shares.len()]).collect();
+    let solo_of = |batch: &Batch| solos[&(batch.task, batch.site())];
+    let slowdown = |task: usize| {
+        let own = batches.iter().filter(|batch| batch.task == task);
+        let from: Vec<usize> = own.map(solo_of).chain([together]).collect();
         rounds.figure(&from, |round| {
-            let together = rates(&shares, &round[shares.len()]);
-            mean(own().flat_map(|share| {
-                let alone = rates(&lineups[share], &round[share])[0];
-                std::iter::repeat_n(alone / together[share], shares[share].copies.len())
-            }))
-            .unwrap_or(f64::NAN)
+            let mut of_copies = Vec::new();
+            for (batch, timed) in batches.iter().zip(timings(batches, &round[together])) {
+                if batch.task == task {
+                    let solo = solo_of(batch);
+                    let alone = timings(&lineups[solo], &round[solo])[0].rate;
+                    of_copies.extend(batch.copies.iter().map(|_| alone / timed.rate));
+                }
+            }
+            mean(of_copies).unwrap_or(f64::NAN)
         })
     };
+
     let mut measurements = Measurements { conditions: machine.conditions(), rows: Vec::new() };
     measurements.conditions.seconds = Some((machine.elapsed() - started).as_secs_f64());
     measurements.conditions.warnings.extend(rounds.warnings());
     for (round, outcomes) in (0..).zip(&rounds.0) {
         for (number, (lineup, outcome)) in lineups.iter().zip(outcomes).enumerate() {
-            let label = |row| Row {
-                run: Some(format!("corun-{round}-{number}")),
-                round: Some(round),
-                ..row
-            };
-            measurements.rows.extend(rows(lineup, outcome).into_iter().flatten().map(label));
+            for row in rows(lineup, outcome).unwrap_or_default() {
+                let run = Some(format!("corun-{round}-{number}"));
+                measurements.rows.push(Row { run, round: Some(round), ..row });
+            }
         }
     }
-    Ok(Corun { slowdowns: (0..mix.len()).map(slowdown).collect(), measurements })
+    Ok(Corun { slowdowns: (0..tasks).map(slowdown).collect(), measurements })
 }
 
-/// Deals out the cores of each site in order.
-fn deal(mix: &[Tenant], cores: Vec<Core>) -> Result<Vec<Share<'_>>, Error> {
-    let placed = mix.iter().enumerate().flat_map(|(index, tenant)| {
-        tenant.placement.iter().filter(|p| p.copies > 0).map(move |&placed| (index, tenant, placed))
-    });
-    let local = |site: Site| Site { memory_node: site.node, ..site };
-    let (mut free, mut shares) = (cores.clone(), Vec::new());
-    for (index, tenant, Placed { site, copies }) in placed.clone() {
-        let is_there = |core: &Core| core.local_site() == local(site);
-        let wanted = copies as usize * tenant.job.cores();
-        let taken = free.extract_if(.., |core| is_there(core)).take(wanted);
-        let cpus: Vec<CpuId> = taken.map(|core| core.cpu).collect();
-        if cpus.len() < wanted {
-            let there = placed.filter(|(.., placed)| local(placed.site) == local(site));
-            let needed: usize = there.map(|(_, t, p)| p.copies as usize * t.job.cores()).sum();
-            let usable = cores.iter().filter(|core| is_there(core)).count();
-            return Err(Error::TooFewCores { site, needed, usable });
-        }
-        let copies = cpus.chunks(tenant.job.cores()).map(<[_]>::to_vec).collect();
-        shares.push(Share { index, tenant, site, copies });
-    }
-    Ok(shares)
-}
-
-impl Job {
-    fn cores(&self) -> usize {
-        match *self {
-            Self::Kernel(_) => 1,
-            Self::Program { cores, .. } => cores.max(1) as usize,
-        }
-    }
-}
-
-impl Share<'_> {
-    fn one_copy(&self) -> Self {
-        Self { copies: self.copies[..1].to_vec(), ..*self }
-    }
-}
-
-fn trial<'a>(lineup: &[Share<'a>]) -> Trial<'a> {
+fn trial<'a>(lineup: &[Batch<'a>]) -> Trial<'a> {
+    let cpus =
+        |threads: &[Core]| -> Vec<CpuId> { threads.iter().map(|thread| thread.cpu).collect() };
     let mut trial = Trial::default();
-    for share in lineup {
-        let memory_node = share.site.is_remote().then_some(share.site.memory_node);
-        match &share.tenant.job {
+    for batch in lineup {
+        let is_remote =
+            batch.copies.iter().flatten().any(|thread| batch.site_of(thread).is_remote());
+        // Binding may be forbidden, so memory that is local anyway is left to the first touch.
+        let memory_node = batch.memory_node.filter(|_| is_remote);
+        match batch.job {
             Job::Kernel(workload) => {
-                let group = Group::local(workload.clone(), share.copies.concat());
+                let group = Group::local(workload.clone(), cpus(&batch.copies.concat()));
                 trial.groups.push(Group { memory_node, ..group });
             }
             Job::Program { program, .. } => {
-                let pinned =
-                    |cpus: &Vec<CpuId>| PinnedProgram { program, cpus: cpus.clone(), memory_node };
-                trial.programs.extend(share.copies.iter().map(pinned));
+                for copy in &batch.copies {
+                    trial.programs.push(PinnedProgram { program, cpus: cpus(copy), memory_node });
+                }
             }
         }
     }
     trial
 }
 
-/// For each share, one copy's rate: GB/s for a kernel, and runs per second for a program.
-fn rates(lineup: &[Share], outcome: &Outcome) -> Vec<f64> {
-    let (mut groups, mut seconds) = (outcome.groups.iter(), outcome.seconds.iter().copied());
-    let rate = |share: &Share| match share.tenant.job {
-        Job::Kernel(_) => {
-            groups.next().map_or(f64::NAN, |group| group.bandwidth.0 / share.copies.len() as f64)
-        }
-        Job::Program { .. } => {
-            1.0 / mean(seconds.by_ref().take(share.copies.len())).unwrap_or(f64::NAN)
-        }
-    };
-    lineup.iter().map(rate).collect()
+/// What one batch did in a trial.
+struct Timing {
+    /// One copy's GB/s for a kernel, and its runs per second for a program.
+    rate: f64,
+    /// The bus traffic of all its copies. `None` for a program whose traffic is not known.
+    bandwidth: Option<Gbs>,
+    write_share: Option<f64>,
+    latency: Option<Nanos>,
 }
 
-/// One row for each share. `None` if the traffic of one is unknown, as the others' rows would then
-/// claim that it was not there.
-fn rows(lineup: &[Share], outcome: &Outcome) -> Option<Vec<Row>> {
-    let mut groups = outcome.groups.iter();
-    let row = |(share, rate): (&Share, f64)| {
-        let mut row = Row {
-            task: share.tenant.name.clone(),
-            cores: (share.copies.len() * share.tenant.job.cores()) as u32,
-            site: share.site,
-            disturbed: outcome.disturbance.map(|disturbance| disturbance.name().into()),
-            ..Row::default()
-        };
-        match &share.tenant.job {
-            Job::Kernel(workload) => {
-                let group = groups.next()?;
-                (row.bandwidth_gbs, row.latency_ns) = (group.bandwidth, group.latency);
-                row.write_share = Some(group.write_share);
-                if let &Workload::Chase { chains, work } = workload {
-                    (row.chains, row.work) = (Some(chains), Some(work));
-                }
+fn timings(lineup: &[Batch], outcome: &Outcome) -> Vec<Timing> {
+    let (mut groups, mut seconds) = (outcome.groups.iter(), outcome.seconds.iter().copied());
+    let timing = |batch: &Batch| {
+        let copies = batch.copies.len();
+        match *batch.job {
+            Job::Kernel(_) => {
+                let GroupSample { bandwidth, write_share, latency, .. } =
+                    groups.next().cloned().unwrap_or_default();
+                let rate = bandwidth.0 / copies as f64;
+                Timing { rate, bandwidth: Some(bandwidth), write_share: Some(write_share), latency }
             }
-            &Job::Program { gigabytes, write_share, .. } => {
-                row.bandwidth_gbs = Gbs(gigabytes? * rate * share.copies.len() as f64);
-                row.write_share = write_share;
+            Job::Program { gigabytes, write_share, .. } => {
+                let rate = mean(seconds.by_ref().take(copies)).map_or(f64::NAN, f64::recip);
+                let bandwidth = gigabytes.map(|gigabytes| Gbs(gigabytes * rate * copies as f64));
+                Timing { rate, bandwidth, write_share, latency: None }
             }
         }
-        Some(row)
     };
-    lineup.iter().zip(rates(lineup, outcome)).map(row).collect()
+    lineup.iter().map(timing).collect()
+}
+
+/// One row for each task at each site. A copy that spans sites has its traffic split by threads.
+///
+/// `None` if the traffic of one task is unknown, as the others' rows would then claim that it was
+/// not there.
+fn rows(lineup: &[Batch], outcome: &Outcome) -> Option<Vec<Row>> {
+    let mut rows: BTreeMap<(usize, Site), Row> = BTreeMap::new();
+    for (batch, timing) in lineup.iter().zip(timings(lineup, outcome)) {
+        let threads = batch.copies.concat();
+        let gbs_per_thread = timing.bandwidth?.0 / threads.len() as f64;
+        for thread in &threads {
+            let site = batch.site_of(thread);
+            let row = rows.entry((batch.task, site)).or_insert_with(|| Row {
+                site,
+                write_share: timing.write_share,
+                disturbed: outcome.disturbance.map(|disturbance| disturbance.name().into()),
+                ..blank_row(batch)
+            });
+            add_thread(row, thread.cpu, Gbs(gbs_per_thread), timing.latency);
+        }
+    }
+    Some(rows.into_values().collect())
+}
+
+fn blank_row(batch: &Batch) -> Row {
+    let mut row = Row { task: batch.name.into(), ..Row::default() };
+    if let Job::Kernel(Workload::Chase { chains, work }) = *batch.job {
+        (row.chains, row.work) = (Some(chains), Some(work));
+    }
+    row
+}
+
+fn add_thread(row: &mut Row, cpu: CpuId, bandwidth: Gbs, latency: Option<Nanos>) {
+    row.cores += 1;
+    row.cpus.insert(row.cpus.partition_point(|&other| other < cpu), cpu);
+    row.bandwidth_gbs.0 += bandwidth.0;
+    if let Some(latency) = latency {
+        // The mean over loads, to which a faster thread adds more.
+        let so_far = row.latency_ns.unwrap_or(latency).0;
+        let weight = bandwidth.0 / row.bandwidth_gbs.0;
+        row.latency_ns = Some(Nanos(so_far + weight * (latency.0 - so_far)));
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use contend_formats::prediction::Placed;
+    use contend_formats::topology::{PhysicalCore, Topology};
+    use contend_formats::units::{CacheId, ClassId, NodeId, cpu_list};
+
     use super::*;
     use crate::experiment::{Stores, StreamKernel};
+    use crate::program::Program;
     use crate::program::fake::{FakeMachine, chase, quietly};
 
     fn tenant(name: &str, job: Job, copies: u32) -> Tenant {
@@ -267,5 +264,75 @@ mod tests {
         let error = corun(&mut machine, &[loads(3), loads(2)], 1, quietly()).unwrap_err().0;
         assert!(error.contains("needs 5 cores") && error.contains("only 4"), "{error}");
         assert!(machine.experiments.is_empty());
+    }
+
+    /// Two nodes of two cores: CPUs 0 to 3, and their siblings 4 to 7.
+    fn two_nodes() -> FakeMachine {
+        let core = |n| {
+            let node = NodeId(n / 2);
+            PhysicalCore::new(vec![CpuId(n), CpuId(n + 4)], ClassId(0), node, CacheId(node.0))
+        };
+        let topology = Topology::new((0..4).map(core).collect(), vec![None; 2]);
+        FakeMachine { topology: Some(topology), ..FakeMachine::default() }
+    }
+
+    fn pinned(job: Job, copies: &[&[u32]]) -> PinnedTenant {
+        let cpus = copies.iter().map(|cpus| cpus.iter().copied().map(CpuId).collect()).collect();
+        PinnedTenant::new("task".into(), job, cpus, None)
+    }
+
+    /// Each row's node, CPUs and bandwidth.
+    fn summary(rows: &[Row]) -> Vec<String> {
+        let line = |row: &Row| {
+            format!("{} {} {}", row.site.node, cpu_list(&row.cpus), row.bandwidth_gbs.0)
+        };
+        rows.iter().map(line).collect()
+    }
+
+    #[test]
+    fn copies_run_on_their_own_cpus_and_alone_on_the_first_core_of_their_site() {
+        let mix = [pinned(loads(1).job, &[&[7], &[5], &[3]])];
+        let mut machine = two_nodes();
+        let rows = corun_pinned(&mut machine, &mix, 1, quietly()).unwrap().measurements.rows;
+        assert_eq!(summary(&rows), ["1 2 8", "0 0 8", "0 5 8", "1 3,7 16"]);
+        let together = machine.experiments.iter().find(|e| e.groups.len() > 1).unwrap();
+        let cpus: Vec<_> = together.groups.iter().map(|group| group.cpus.clone()).collect();
+        assert_eq!(cpus, mix[0].cpus);
+    }
+
+    #[test]
+    fn a_copy_wider_than_a_node_takes_siblings_last_alone_and_has_a_row_for_each_node() {
+        let job = Job::Program {
+            program: Program::default(),
+            cores: 5,
+            gigabytes: Some(10.0),
+            write_share: None,
+        };
+        let mix = [pinned(job, &[&[3, 7, 6, 5, 1]])];
+        let description = two_nodes().conditions().machine.unwrap();
+        let batches = tenant::on_their_cpus(&mix, &description).unwrap();
+        let outcome = Outcome { seconds: vec![2.0], ..Outcome::default() };
+        assert_eq!(summary(&rows(&batches, &outcome).unwrap()), ["0 1,5 2", "1 3,6-7 3"]);
+        let solo = trial(&[batches[0].solo(&description)]);
+        assert_eq!(solo.programs[0].cpus, [2, 3, 0, 1, 6].map(CpuId));
+    }
+
+    #[test]
+    fn a_rows_latency_is_the_mean_over_its_loads() {
+        let mut row = Row::default();
+        add_thread(&mut row, CpuId(0), Gbs(3.0), Some(Nanos(100.0)));
+        add_thread(&mut row, CpuId(1), Gbs(1.0), Some(Nanos(300.0)));
+        assert_eq!(row.latency_ns, Some(Nanos(150.0)));
+    }
+
+    #[test]
+    fn a_cpu_that_is_taken_or_absent_is_refused_before_anything_runs() {
+        let cases: [(&[&[u32]], _); 4] =
+            [(&[&[1], &[1]], "CPU 1"), (&[&[8]], "CPU 8"), (&[], "no CPUs"), (&[&[]], "no CPUs")];
+        for (copies, cause) in cases {
+            let (mix, mut machine) = ([pinned(loads(1).job, copies)], two_nodes());
+            let error = corun_pinned(&mut machine, &mix, 1, quietly()).unwrap_err().0;
+            assert!(error.contains(cause) && machine.experiments.is_empty(), "{error}");
+        }
     }
 }

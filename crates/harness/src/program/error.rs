@@ -5,6 +5,7 @@ use std::process::ExitStatus;
 use std::time::Duration;
 
 use contend_formats::machine::Site;
+use contend_formats::units::CpuId;
 
 use crate::experiment::MachineError;
 
@@ -42,6 +43,10 @@ pub(super) enum Error {
         site.class
     )]
     TooFewCores { site: Site, needed: usize, usable: usize },
+    #[error("the task {name:?} has no CPUs; give it a copy, and each copy a CPU")]
+    NoCpus { name: String },
+    #[error("CPU {0} is named twice, or is not in use; give each copy usable CPUs of its own")]
+    CpuNotFree(CpuId),
     #[error(
         "probes need two cores on one memory node, one for the program and one for its neighbour; \
          allow more CPUs, install Valgrind, or pass --perf-stat"

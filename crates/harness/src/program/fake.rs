@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use contend_formats::machine::{Conditions, Core, MachineDescription};
+use contend_formats::topology::{PhysicalCore, Topology};
 use contend_formats::units::{Bytes, CpuId, Gbs, Nanos};
 
 use super::monitor::Monitor;
@@ -16,6 +17,8 @@ use crate::system::Host;
 #[derive(Default)]
 pub(super) struct FakeMachine {
     pub(super) experiments: Vec<Experiment>,
+    /// Other cores than the usual four.
+    pub(super) topology: Option<Topology>,
 }
 
 impl Machine for FakeMachine {
@@ -23,7 +26,16 @@ impl Machine for FakeMachine {
         // Programs really run on the first, so it must be one of ours.
         let first = Host::this().unwrap().usable_cores(None).unwrap()[0].cpu;
         let cores = (0..4).map(|n| Core { cpu: CpuId(first.0 + n), ..Core::default() }).collect();
-        let machine = MachineDescription { cores, line_bytes: Bytes(64), ..Default::default() };
+        let mut machine = MachineDescription { cores, line_bytes: Bytes(64), ..Default::default() };
+        if let Some(topology) = &self.topology {
+            let first_thread = |core: &PhysicalCore| Core {
+                cpu: core.threads[0],
+                class: core.class,
+                node: core.node,
+            };
+            machine.cores = topology.cores.iter().map(first_thread).collect();
+            machine.topology = Some(topology.clone());
+        }
         Conditions { machine: Some(machine), ..Conditions::default() }
     }
 

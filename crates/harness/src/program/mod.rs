@@ -35,13 +35,15 @@ mod profile;
 mod rounds;
 mod solo;
 mod supervisor;
+mod tenant;
 mod traffic;
 mod trial;
 mod valgrind;
 mod warning;
 
-pub use corun::{Corun, Job, Tenant, corun};
+pub use corun::{Corun, corun, corun_pinned};
 pub use monitor::Monitor;
 pub use process::Program;
 pub use profile::{Instrument, ProfileOptions, profile};
 pub use rounds::Slowdown;
+pub use tenant::{Job, PinnedTenant, Tenant};
