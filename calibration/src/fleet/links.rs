@@ -78,14 +78,14 @@ impl<'a> LinkNorms<'a> {
     }
 
     fn judge(&self, link: &Link) -> Option<SlowLink> {
-        let usual = self.by_name.get(link.name.as_str()).filter(|_| link.identified)?;
+        let peers = self.by_name.get(link.name.as_str()).filter(|_| link.identified)?;
         let slow = |expected: f64, reference| {
             SlowLink::new(link.name.clone(), link.capacity, Gbs(expected), reference)
         };
-        if let Some(norm) = usual.capacity.filter(|norm| link.capacity.0 < norm.low) {
+        if let Some(norm) = peers.capacity.filter(|norm| link.capacity.0 < norm.low) {
             return Some(slow(norm.median, Reference::OtherNodes));
         }
-        let ratio = link.shortfall.filter(|_| !usual.slow_by_design)?;
+        let ratio = link.shortfall.filter(|_| !peers.slow_by_design)?;
         Some(slow(link.capacity.0 / ratio, Reference::LikeLinks))
     }
 }

@@ -13,6 +13,7 @@
 //! # Ok::<(), contend_calibration::Error>(())
 //! ```
 
+mod comparable;
 mod differences;
 mod evidence;
 mod judge;
@@ -119,7 +120,7 @@ impl Gate {
             baselines.push(current);
         }
 
-        let read = |run: &Run| readings::of(run, current.name(), self.options.crowd.as_ref());
+        let read = |run: &Run| readings::of(run, current, self.options.crowd.as_ref());
         let before: Vec<Vec<Reading>> =
             baselines.iter().map(|run| read(run)).collect::<Result<_, _>>()?;
         let mut judged = judge::compare(&before, &read(current)?, &self.options.tolerances)?;

@@ -3,6 +3,7 @@
 use contend_formats::task::Source;
 use contend_formats::verdict::{Check, Measure, Metric, Status, Verdict};
 
+use super::comparable::is_dealt_differently;
 use super::evidence::ENOUGH_BASELINES;
 use super::judge::{Judged, is_past_tolerance};
 use super::run::Run;
@@ -106,6 +107,14 @@ fn on_the_resources(metrics: &[Metric], context: &Context) -> Vec<String> {
             "In this run {} carries {share:.0}% of what the others of its kind do.",
             resource.name
         ));
+    }
+    let dealt_differently = |run: &&Run| matches!(run, Run::Machine(baseline) if is_dealt_differently(baseline, profile));
+    if context.baselines.iter().any(dealt_differently) {
+        notes.push(
+            "Some baselines took this machine's cores in numeric order, so only their runs on one \
+             core and on all cores are compared."
+                .into(),
+        );
     }
     let mut capacities = metrics.iter().filter(|metric| metric.measure == Measure::Capacity);
     let has_links = profile.resources.iter().any(|resource| resource.kind.is_link());

@@ -9,6 +9,7 @@ use contend_formats::resource::Resource;
 use contend_formats::task::{Source, TaskFile};
 use contend_formats::verdict::{Better, Measure, Metric, Role};
 
+use super::comparable::{is_dealt_differently, is_pooled};
 use super::run::Run;
 use crate::Error;
 use crate::predict::{Placement, Predictor, Request, Task};
@@ -83,22 +84,19 @@ impl Reading {
     }
 }
 
-/// The usable readings of a run. Those of a program are all given the subject `program_name`.
-pub(super) fn of(
-    run: &Run,
-    program_name: &str,
-    crowd: Option<&Crowd>,
-) -> Result<Vec<Reading>, Error> {
-    let mut readings = match run {
-        Run::Machine(profile) => of_machine(profile),
-        Run::Task(task) => of_program(task, program_name, crowd)?,
+/// The readings of a run that can be set beside `current`. Those of a program take its name.
+pub(super) fn of(run: &Run, current: &Run, crowd: Option<&Crowd>) -> Result<Vec<Reading>, Error> {
+    let mut readings = match (run, current) {
+        (Run::Machine(profile), Run::Machine(current)) => of_machine(profile, current),
+        (Run::Machine(profile), Run::Task(_)) => of_machine(profile, profile),
+        (Run::Task(task), _) => of_program(task, current.name(), crowd)?,
     };
     let mut named = HashSet::new();
     readings.retain(|reading| reading.is_usable() && named.insert(reading.metric.name()));
     Ok(readings)
 }
 
-fn of_machine(profile: &Profile) -> Vec<Reading> {
+fn of_machine(profile: &Profile, current: &Profile) -> Vec<Reading> {
     let planned = profile.conditions.origin != Origin::Imported;
     let mut max_copies: BTreeMap<(&str, Site), u32> = BTreeMap::new();
     for observation in
@@ -107,13 +105,24 @@ fn of_machine(profile: &Profile) -> Vec<Reading> {
         let max = max_copies.entry((&observation.task, observation.site)).or_default();
         *max = observation.cores.max(*max);
     }
+    let dealt_differently = is_dealt_differently(profile, current);
     let mut readings = Vec::new();
     for observation in &profile.observations {
-        let at_an_end = observation.cores == 1
-            || max_copies.get(&(&observation.task, observation.site)) == Some(&observation.cores);
-        let may_lapse = planned && !(observation.family == Family::Cores && at_an_end);
+        let Observation { task, site, cores, family, beside, .. } = observation;
+        let is_solo = *cores == 1 && beside.is_empty();
+        let at_an_end = *family == Family::Cores
+            && (*cores == 1 || max_copies.get(&(task, *site)) == Some(cores));
+        // One core and all cores are the same cores, however they are dealt.
+        if dealt_differently && !is_solo && !at_an_end {
+            continue;
+        }
+        let may_lapse = planned && (!at_an_end || is_pooled(observation, current));
         readings
             .extend(observed(observation, planned).map(|reading| Reading { may_lapse, ..reading }));
+    }
+    if dealt_differently {
+        // Its fit took the links for the memory, so what it derived describes something else.
+        return readings;
     }
 
     let typical = median(readings.iter().map(|reading| reading.scatter)).unwrap_or(0.0);

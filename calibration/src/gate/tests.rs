@@ -5,7 +5,8 @@ use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{FamilyScore, Observation, Parameter, Profile};
 use contend_formats::resource::{Resource, ResourceKind};
 use contend_formats::task::{Source, TaskFile};
-use contend_formats::units::{Bytes, Gbs, Interval, NodeId};
+use contend_formats::topology::{PhysicalCore, Topology};
+use contend_formats::units::{Bytes, CacheId, ClassId, CpuId, Gbs, Interval, NodeId};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -331,6 +332,49 @@ fn baselines_without_resources_pass_and_a_slow_link_is_still_named() {
         (Verdict::Pass, Status::New)
     );
     assert!(has_note(&found, "chiplet link 1 carries 50%") && has_note(&found, "not judged"));
+}
+
+/// A calibration with these runs, each a task, its cores, its node and its bandwidth.
+fn calibration(runs: &[(&str, u32, u32, f64)]) -> Profile {
+    let mut profile = Profile::default();
+    profile.conditions.origin = Origin::Measured;
+    for &(task, cores, node, gbs) in runs {
+        let site = Site { node: NodeId(node), memory_node: NodeId(node), ..Site::default() };
+        profile.observations.push(Observation {
+            label: format!("{task}:{cores}@{site}"),
+            task: task.into(),
+            cores,
+            site,
+            bandwidth_gbs: Gbs(gbs),
+            ..Observation::default()
+        });
+    }
+    profile
+}
+
+#[test]
+fn a_run_that_a_like_node_stands_in_for_is_not_missed_but_a_whole_node_is() {
+    let runs =
+        [("load", 8, 0, 80.0), ("copy", 8, 0, 70.0), ("load", 8, 1, 80.0), ("copy", 8, 1, 70.0)];
+    let verdict = |kept: &[_]| check(vec![calibration(&runs)], calibration(kept)).verdict;
+    assert_eq!(verdict(&runs[..3]), Verdict::Pass);
+    assert_eq!(verdict(&runs[..2]), Verdict::Inconclusive);
+    assert_eq!(verdict(&[runs[0], runs[2]]), Verdict::Inconclusive);
+}
+
+#[test]
+fn a_baseline_from_cores_in_numeric_order_is_compared_only_where_order_is_no_matter() {
+    let runs =
+        |two, four| calibration(&[("load", 1, 0, 20.0), ("load", 2, 0, two), ("load", 4, 0, four)]);
+    let verdict = |mut current: Profile, caches: u32| {
+        let core =
+            |cpu| PhysicalCore::new(vec![CpuId(cpu)], ClassId(0), NodeId(0), CacheId(cpu % caches));
+        current.topology = Some(Topology::new((0..4).map(core).collect(), Vec::new()));
+        check(vec![runs(38.0, 60.0)], current).verdict
+    };
+    assert_eq!(verdict(runs(28.0, 60.0), 2), Verdict::Pass);
+    assert_eq!(verdict(runs(28.0, 60.0), 1), Verdict::Regression);
+    assert_eq!(verdict(runs(38.0, 45.0), 2), Verdict::Regression);
 }
 
 fn on_machine(mut profile: Profile, change: impl Fn(&mut MachineDescription)) -> Profile {

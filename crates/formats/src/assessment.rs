@@ -49,6 +49,11 @@ impl Profile {
         self.topology.as_ref().or_else(described)
     }
 
+    /// Whether its topology only follows from a table's placements, with CPU numbers made up.
+    pub fn topology_is_implied(&self) -> bool {
+        self.conditions.machine.as_ref().is_none_or(|machine| machine.topology.is_none())
+    }
+
     /// Whether it matters which CPUs a task gets: the cores differ in cache, cluster, class or
     /// node, or have sibling threads.
     pub fn placement_matters(&self) -> bool {

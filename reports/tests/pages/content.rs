@@ -95,6 +95,15 @@ fn the_machine_is_drawn_with_its_shared_links_and_the_slow_one_marked() {
 }
 
 #[test]
+fn cpu_numbers_that_were_made_up_for_a_table_are_not_shown() {
+    let mut profile = sample::chiplets(1, 2);
+    profile.conditions.machine = None;
+    let page = html::profile(&profile).unwrap();
+    assert_holds(section(&page, "the-machine"), &["that the measurements imply"]);
+    assert!(!page.contains("<span>31</span>"));
+}
+
+#[test]
 fn a_profile_without_a_topology_has_no_empty_sections_for_one() {
     let page = changed(|_| {});
     for absent in ["the-machine", "packed-and-spread", "links, if", "B servers"] {

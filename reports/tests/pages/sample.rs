@@ -79,6 +79,7 @@ pub(crate) fn chiplets(nodes: u32, links: u32) -> Profile {
     };
     let sizes = vec![Some(Bytes(16 << 20)); count as usize / 4];
     profile.topology = Some(Topology::new((0..count).map(core).collect(), sizes));
+    profile.conditions.machine.as_mut().unwrap().topology = profile.topology.clone();
     for index in 0..nodes * links {
         let slow = index + 1 == nodes * links;
         let mut link = resource(ResourceKind::ChipletLink, index, if slow { 30.0 } else { 40.0 });

@@ -117,9 +117,9 @@ impl Columns {
     }
 
     fn spread(&self, record: &Record<'_>) -> Result<Spread, Error> {
-        let within = |column, most: u32| match record.count(column)? {
-            Some(count) if !(1..=most).contains(&count) => {
-                Err(record.unexpected(column, &format!("a whole number from 1 to {most}")))
+        let within = |column, max: u32| match record.count(column)? {
+            Some(count) if !(1..=max).contains(&count) => {
+                Err(record.unexpected(column, &format!("a whole number from 1 to {max}")))
             }
             count => Ok(count),
         };

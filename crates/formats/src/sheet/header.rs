@@ -21,22 +21,22 @@ pub(crate) struct Header<'a> {
 }
 
 impl<'a> Header<'a> {
-    /// The first line that names at least `least` of the `wanted` columns.
-    pub(crate) fn find(text: &'a str, wanted: &[&str], least: usize) -> Option<Self> {
+    /// The first line that names at least `min_found` of the `wanted` columns.
+    pub(crate) fn find(text: &'a str, wanted: &[&str], min_found: usize) -> Option<Self> {
         let wanted: Vec<String> = wanted.iter().map(|name| fold(name)).collect();
-        let shortest = wanted.iter().map(String::len).min().unwrap_or(0) * least;
+        let shortest = wanted.iter().map(String::len).min().unwrap_or(0) * min_found;
         let mut end = 0;
         text.split_inclusive('\n').zip(1..).find_map(|(row, line)| {
             end += row.len();
             let folded = (shortest..=MAX_LINE_BYTES).contains(&row.len()).then(|| fold(row))?;
-            if wanted.iter().filter(|name| folded.contains(*name)).count() < least {
+            if wanted.iter().filter(|name| folded.contains(*name)).count() < min_found {
                 return None;
             }
             SEPARATORS.into_iter().find_map(|separator| {
                 let names = names(row, separator)?;
                 let found = wanted.iter().filter(|name| names.contains(name)).count();
                 let header = Self { names, separator, line, body: &text[end..] };
-                (found >= least && !header.is_prose(row)).then_some(header)
+                (found >= min_found && !header.is_prose(row)).then_some(header)
             })
         })
     }

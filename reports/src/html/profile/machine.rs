@@ -39,7 +39,7 @@ pub(super) fn section(profile: &Profile) -> Option<Section> {
     }
     let body = html! {
         @if let Some(topology) = topology {
-            (Drawing { topology, resources: &profile.resources }.draw())
+            (Drawing { topology, resources: &profile.resources, implied: profile.topology_is_implied() }.draw())
         }
         @if !profile.resources.is_empty() {
             p {
@@ -55,6 +55,8 @@ pub(super) fn section(profile: &Profile) -> Option<Section> {
 struct Drawing<'a> {
     topology: &'a Topology,
     resources: &'a [Resource],
+    /// Whether the CPU numbers are made up, and so not to be shown.
+    implied: bool,
 }
 
 /// The cores of each last-level cache.
@@ -83,12 +85,11 @@ impl Drawing<'_> {
     fn key(&self) -> String {
         let any = |has: fn(&PhysicalCore) -> bool| self.topology.cores.iter().any(has);
         let mut key = String::from("Each small box is a core");
-        key += if any(|core| core.threads.len() > 1) {
-            ", with the CPU numbers of its sibling threads one above the other."
-        } else if any(|core| !core.threads.is_empty()) {
-            ", with its CPU number."
-        } else {
-            " that the measurements imply."
+        key += match (self.implied, any(|core| core.threads.len() > 1)) {
+            (true, true) => " that the measurements imply, split into its sibling threads.",
+            (true, false) => " that the measurements imply.",
+            (false, true) => ", with the CPU numbers of its sibling threads one above the other.",
+            (false, false) => ", with its CPU number.",
         };
         if any(|core| core.class.0 > 0) {
             key += " Round ones are of a slower class.";
@@ -143,7 +144,7 @@ impl Drawing<'_> {
                 "cache " (cache) @if let Some(size) = size { ", " (size) }
                 div.clusters {
                     @for (cluster, cores) in &clusters {
-                        @if cluster.is_some() { (self.cluster(cores)) } @else { (core_boxes(cores)) }
+                        @if cluster.is_some() { (self.cluster(cores)) } @else { (self.core_boxes(cores)) }
                     }
                 }
             }
@@ -154,7 +155,21 @@ impl Drawing<'_> {
         let first_cpu = cores.first().and_then(|core| core.threads.first());
         let serves = |link: &Resource| first_cpu.is_some_and(|cpu| link.cpus.contains(cpu));
         html! {
-            div.cluster { (core_boxes(cores)) (bars(&self.find(&[ResourceKind::ClusterLink], serves))) }
+            div.cluster { (self.core_boxes(cores)) (bars(&self.find(&[ResourceKind::ClusterLink], serves))) }
+        }
+    }
+
+    fn core_boxes(&self, cores: &[&PhysicalCore]) -> Markup {
+        html! {
+            div.cores {
+                @for core in cores {
+                    span.core.slower[core.class.0 > 0] {
+                        @for cpu in core.threads.iter().take(MAX_THREADS) {
+                        span { @if self.implied { "·" } @else { (cpu) } }
+                    }
+                    }
+                }
+            }
         }
     }
 
@@ -180,18 +195,6 @@ impl Drawing<'_> {
             of_kinds.filter(|resource| wanted(resource)).take(MAX_BARS).collect();
         found.sort_by_key(|resource| resource.kind);
         found
-    }
-}
-
-fn core_boxes(cores: &[&PhysicalCore]) -> Markup {
-    html! {
-        div.cores {
-            @for core in cores {
-                span.core.slower[core.class.0 > 0] {
-                    @for cpu in core.threads.iter().take(MAX_THREADS) { span { (cpu) } }
-                }
-            }
-        }
     }
 }
 
