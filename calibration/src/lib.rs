@@ -15,7 +15,6 @@
 //! # Ok::<(), contend_calibration::Error>(())
 //! ```
 
-#[allow(dead_code, unused_imports, unreachable_pub)]
 mod deal;
 mod error;
 mod fit;
@@ -24,6 +23,7 @@ pub mod gate;
 mod measure;
 pub mod plan;
 pub mod predict;
+mod runs;
 mod validate;
 
 use contend_experiment::stats;

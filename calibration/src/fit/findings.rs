@@ -2,21 +2,26 @@
 
 use contend_formats::machine::Site;
 use contend_formats::measurements::Family;
-use contend_formats::profile::{Baseline, Curve, Parameter, Point, Quantity};
+use contend_formats::parameter::ParameterKey;
+use contend_formats::profile::{Baseline, Curve, DealtCurve, Parameter, Point, Quantity};
+use contend_formats::resource::Resource;
 use contend_formats::units::Interval;
 
 use crate::fit::estimate::Uncertain;
-use crate::fit::runs::Member;
+use crate::fit::notes::Note;
+use crate::runs::Member;
 
 /// A parameter is identified when its 90% interval is within about ±13%. Every prior is far wider.
-const IDENTIFIED_SPREAD: f64 = 0.075;
+const IDENTIFIED_SIGMA: f64 = 0.075;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Findings {
     pub(crate) parameters: Vec<Parameter>,
     pub(crate) points: Vec<Point>,
     pub(crate) curves: Vec<Curve>,
-    pub(crate) notes: Vec<String>,
+    pub(crate) dealt_curves: Vec<DealtCurve>,
+    pub(crate) resources: Vec<Resource>,
+    pub(crate) notes: Vec<Note>,
 }
 
 impl Findings {
@@ -24,6 +29,8 @@ impl Findings {
         self.parameters.extend(other.parameters);
         self.points.extend(other.points);
         self.curves.extend(other.curves);
+        self.dealt_curves.extend(other.dealt_curves);
+        self.resources.extend(other.resources);
         self.notes.extend(other.notes);
     }
 
@@ -37,40 +44,30 @@ impl Findings {
 }
 
 pub(crate) fn is_identified(value: Uncertain) -> bool {
-    value.value.is_finite() && value.spread <= IDENTIFIED_SPREAD
+    value.value.is_finite() && value.sigma <= IDENTIFIED_SIGMA
 }
 
-/// A parameter's name, unit and meaning.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Term(pub(crate) &'static str, pub(crate) &'static str, pub(crate) &'static str);
+/// The estimate if the data pin it down, and otherwise `bound`: what they do show.
+pub(crate) fn estimated(key: ParameterKey, value: Uncertain, bound: Interval) -> Parameter {
+    if is_identified(value) { known(key, value) } else { bounded(key, bound) }
+}
 
-impl Term {
-    /// The estimate if the data pin it down, and otherwise `bound`: what they do show.
-    pub(crate) fn estimated(self, value: Uncertain, bound: Interval) -> Parameter {
-        if is_identified(value) {
-            self.known(value.value, value.interval())
-        } else {
-            self.bounded(bound)
-        }
-    }
+/// A parameter that the data determine.
+pub(crate) fn known(key: ParameterKey, value: Uncertain) -> Parameter {
+    Parameter { value: Some(value.value), identified: true, ..bounded(key, value.interval()) }
+}
 
-    /// A parameter that the data determine.
-    pub(crate) fn known(self, value: f64, interval: Interval) -> Parameter {
-        Parameter { value: Some(value), identified: true, ..self.bounded(interval) }
-    }
-
-    /// A parameter that the data only bound. The search's stopping point is never shown.
-    pub(crate) fn bounded(self, bound: Interval) -> Parameter {
-        let Self(name, unit, meaning) = self;
-        let bound = Interval(bound.0.filter(|x| x.is_finite()), bound.1.filter(|x| x.is_finite()));
-        Parameter {
-            name: name.into(),
-            value: bound.0.or(bound.1),
-            unit: unit.into(),
-            interval: bound,
-            meaning: meaning.into(),
-            ..Parameter::default()
-        }
+/// A parameter that the data only bound. The search's stopping point is never shown.
+pub(crate) fn bounded(key: ParameterKey, bound: Interval) -> Parameter {
+    let definition = key.definition();
+    let bound = Interval(bound.0.filter(|x| x.is_finite()), bound.1.filter(|x| x.is_finite()));
+    Parameter {
+        name: definition.name.into(),
+        value: bound.0.or(bound.1),
+        unit: definition.unit.into(),
+        interval: bound,
+        meaning: definition.meaning.into(),
+        ..Parameter::default()
     }
 }
 

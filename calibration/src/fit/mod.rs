@@ -4,7 +4,7 @@ pub(crate) mod estimate;
 pub(crate) mod findings;
 mod levels;
 pub(crate) mod network;
-pub(crate) mod runs;
+mod notes;
 mod sharing;
 mod summary;
 mod tokens;
@@ -17,7 +17,8 @@ use contend_formats::profile::Profile;
 use contend_formats::units::{Bytes, Gbs};
 
 use crate::Error;
-use crate::fit::findings::Findings;
+use crate::fit::network::model::Model;
+use crate::runs::{self, placement};
 use crate::validate::score;
 
 /// Taken where the measurements name no machine.
@@ -32,28 +33,22 @@ pub fn fit(measurements: &Measurements) -> Result<Profile, Error> {
     let machine = measurements.conditions.machine.as_ref();
     let line =
         machine.map(|machine| machine.line_bytes).filter(|line| line.0 > 0).unwrap_or(USUAL_LINE);
-    let rows: Vec<Row> =
+    let mut rows: Vec<Row> =
         measurements.rows.iter().map(|row| checked(row, line)).collect::<Result<_, _>>()?;
-    let runs = runs::merge(&rows);
+    let described = machine.and_then(|machine| machine.topology.clone());
+    if described.is_none() {
+        rows.iter_mut().for_each(|row| row.cpus.clear());
+    }
+    let topology = described.or_else(|| placement::implied_topology(&rows));
+    let cores = placement::cores(&rows, topology.as_ref());
+    placement::describe(&mut rows, &cores);
+    let mut runs = runs::merge(&rows);
     if runs.is_empty() && !rows.is_empty() {
         return Err(Error::TooNoisy);
     }
+    placement::place(&mut runs, &cores)?;
 
-    let mut findings = Findings::default();
-    let mut networks = Vec::new();
-    for node in BTreeSet::from_iter(rows.iter().map(|row| row.site.memory_node)) {
-        if let Some((network, found)) = network::analyse(&runs, node, line)? {
-            networks.push(network);
-            findings.extend(found);
-        }
-    }
-    if networks.is_empty() {
-        return Err(Error::Measurements(
-            "there is no run to fit a memory to; give at least one row of memory traffic that is \
-             not withheld, with its task, cores and bandwidth_gbs"
-                .into(),
-        ));
-    }
+    let (networks, mut findings) = network::fit(&runs, &cores, line)?;
     findings.extend(tokens::fit(&runs, line));
     findings.extend(sharing::fit(&runs));
     findings.extend(levels::fit(&runs, machine.map_or(&[], |machine| &machine.cache_bytes)));
@@ -63,23 +58,36 @@ pub fn fit(measurements: &Measurements) -> Result<Profile, Error> {
     // The machine's own parameters come first.
     findings.parameters.sort_by_key(|parameter| parameter.task.is_some());
 
-    let validation = score::families(&findings.points);
     let mut profile = Profile {
         conditions: measurements.conditions.clone(),
-        headline: summary::headline(&runs, &networks, &validation),
         parameters: findings.parameters,
-        validation,
-        notes: Vec::new(),
+        validation: score::families(&findings.points),
         observations: summary::observations(&runs),
         points: findings.points,
         curves: findings.curves,
-        pairwise: networks.first().and_then(summary::pairwise),
-        networks: networks.into_iter().map(|network| network.stored).collect(),
+        dealt_curves: findings.dealt_curves,
+        resources: findings.resources,
+        networks,
+        topology,
         ..Profile::default()
     };
+    if !profile.names_cpus() {
+        profile.resources.iter_mut().for_each(|resource| resource.cpus.clear());
+    }
+    // What follows comes from the stored model, and so is what `predict` would say.
+    let model = Model::open(&profile).ok_or_else(|| {
+        Error::Measurements(
+            "there is no run to fit a memory to; give at least one row of memory traffic that is \
+             not withheld, with its task, cores and bandwidth_gbs"
+                .into(),
+        )
+    })?;
+    profile.headline = summary::headline(&profile, &runs, &model);
+    profile.pairwise = summary::pairwise(&model);
     let mut said = BTreeSet::new();
-    findings.notes.retain(|note| said.insert(note.clone()));
-    profile.notes = [summary::notes(&profile, &rows), findings.notes].concat();
+    let notes = summary::notes(&profile, &rows).into_iter().chain(findings.notes);
+    profile.notes =
+        notes.map(|note| note.to_string()).filter(|note| said.insert(note.clone())).collect();
     Ok(profile)
 }
 

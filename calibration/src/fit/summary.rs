@@ -1,23 +1,32 @@
 //! The parts of a profile that speak of the whole machine.
 
+use std::collections::BTreeSet;
+
+use contend_formats::machine::Site;
 use contend_formats::measurements::{Family, Row};
+use contend_formats::network::FittedNetwork;
 use contend_formats::profile::{
     FamilyScore, Headline, Neighbour, Observation, Pairwise, Point, Profile, Quantity,
 };
+use contend_formats::topology::Spread;
 use contend_formats::units::{Gbs, Nanos};
-use std::collections::BTreeSet;
+use contend_model::network::Solver;
 
-use crate::fit::findings::is_identified;
-use crate::fit::network::fitted::{self, Job, Network};
-use crate::fit::network::layout::{self, LN_LATENCY};
-use crate::fit::network::survey::CLEAR_SLOWDOWN;
-use crate::fit::runs::{self, Member, Run};
+use super::findings::is_identified;
+use super::network::model::{Circuit, Job, Model, Source, Stop};
+use super::network::survey::CLEAR_SLOWDOWN;
+use super::notes::Note;
+use crate::deal::{Dealer, Hand, Place};
+use crate::runs::{self, Member, Run};
 use crate::stats::median;
 
 /// A larger heat map cannot be read.
-const MOST_PAIRWISE_TASKS: usize = 12;
+const MAX_PAIRWISE_TASKS: usize = 12;
+/// No memory needs more cores than this to fill it.
+const MAX_CORES_TO_FILL: u32 = 4096;
 
-pub(crate) fn headline(runs: &[Run], networks: &[Network], scores: &[FamilyScore]) -> Headline {
+pub(crate) fn headline(profile: &Profile, runs: &[Run], model: &Model) -> Headline {
+    let (scores, networks) = (&profile.validation, &profile.networks);
     // A curve's points are told the requests in flight, which flatters their error.
     let counts = |score: &&FamilyScore| score.family != Family::Load || scores.len() == 1;
     let over_points = |field: fn(&FamilyScore) -> Option<f64>| {
@@ -28,9 +37,9 @@ pub(crate) fn headline(runs: &[Run], networks: &[Network], scores: &[FamilyScore
         let (sum, count) = known.fold((0.0, 0.0), |(sum, count), (x, n)| (sum + x * n, count + n));
         (count > 0.0).then(|| sum / count)
     };
-    let latencies =
-        networks.iter().map(|network| network.estimate.derive_over(&[LN_LATENCY], layout::latency));
-    let saturated = networks.iter().all(|network| network.stored.saturated);
+    let memories = model.wiring.nodes().filter_map(|node| model.wiring.memory(node));
+    let latencies = memories.map(|memory| model.estimate.of(memory.latency));
+    let saturated = networks.iter().all(|network| network.saturated);
     Headline {
         peak_bandwidth_gbs: runs::most_traffic(runs).into_values().reduce(|a, b| Gbs(a.0 + b.0)),
         saturated,
@@ -38,29 +47,39 @@ pub(crate) fn headline(runs: &[Run], networks: &[Network], scores: &[FamilyScore
             .map(Nanos),
         cores_to_saturate: networks
             .iter()
-            .map(cores_to_fill)
+            .map(|network| cores_to_fill(model, network))
             .sum::<Option<u32>>()
             .filter(|_| saturated),
         most_cores_measured: networks
             .iter()
-            .fold(0, |sum, network| sum.saturating_add(network.stored.most_cores)),
+            .fold(0, |sum, network| sum.saturating_add(network.most_cores)),
         mean_error: over_points(|score| Some(score.mean_error)),
         baseline_error: over_points(|score| Some(score.baseline_error)),
         noise: over_points(|score| score.noise),
     }
 }
 
-/// The fewest copies of any measured task that draw 90% of the peak.
-fn cores_to_fill(network: &Network) -> Option<u32> {
-    let enough = 0.9 * network.table().peak();
-    let local =
-        || network.tasks().filter(|(_, task)| task.most_copies > 0 && !task.site.is_remote());
-    let fills = |copies: &u32| {
-        local().any(|(job, _)| {
-            fitted::settle(network.values(), &[Job { copies: *copies, ..job }]).traffic >= enough
-        })
+/// The fewest copies of any measured task, spread over one node, that draw 90% of its peak.
+fn cores_to_fill(model: &Model, network: &FittedNetwork) -> Option<u32> {
+    let (wiring, node) = (&model.wiring, network.memory_node);
+    let enough = 0.9 * wiring.memory(node)?.table(model.values()).peak();
+    let local = wiring
+        .pool(node)?
+        .tasks()
+        .filter(|(_, task)| task.most_copies > 0 && !task.site.is_remote());
+    let mut solver = Solver::default();
+    let mut fills = |source: Source, site, copies: u32| {
+        let job = wiring.job(source, Place::at(site, Spread::new(None, Some(1))), copies).ok()?;
+        let circuit = Circuit::of(wiring, &[job]);
+        circuit.solve(model.values(), &mut solver);
+        Some(solver.load(circuit.resource(Stop::Memory(node))?).throughput >= enough)
     };
-    (1..=network.stored.most_cores.saturating_mul(2).min(4096)).find(fills)
+    (1..=network.most_cores.saturating_mul(2).min(MAX_CORES_TO_FILL)).find(|&copies| {
+        local.clone().any(|(source, task)| {
+            let site = Site { memory_node: node, node, ..task.site };
+            fills(source, site, copies) == Some(true)
+        })
+    })
 }
 
 pub(crate) fn observations(runs: &[Run]) -> Vec<Observation> {
@@ -69,7 +88,7 @@ pub(crate) fn observations(runs: &[Run]) -> Vec<Observation> {
         let row = &member.row;
         let others = run.members.iter().filter(|other| other.label != member.label);
         let peak = peaks.get(&row.site.memory_node).filter(|_| runs::reaches_memory(run.family));
-        let share = peak.map(|peak| run.on(row.site.memory_node).traffic().0 / peak.0);
+        let share = peak.map(|peak| run.traffic_on(row.site.memory_node).0 / peak.0);
         Observation {
             label: member.label.clone(),
             family: run.family,
@@ -94,82 +113,65 @@ pub(crate) fn observations(runs: &[Run]) -> Vec<Observation> {
 }
 
 /// One copy of each task beside each other task on all the remaining cores of the first site.
-pub(crate) fn pairwise(network: &Network) -> Option<Pairwise> {
-    let neighbour_copies = network.stored.most_cores.checked_sub(1).filter(|&copies| copies > 0)?;
-    let site = network.tasks().map(|(_, task)| task.site).filter(|site| !site.is_remote()).min()?;
-    let there = network.tasks().filter(|(_, task)| task.site == site);
-    let tasks: Vec<_> = there.take(MOST_PAIRWISE_TASKS).collect();
-    let row = |&(victim, _): &(Job, _)| {
-        let cell = |&(other, _): &_| {
-            network.slowdown(&victim, &[victim, Job { copies: neighbour_copies, ..other }]).value
+pub(crate) fn pairwise(model: &Model) -> Option<Pairwise> {
+    let pool = model.wiring.pools.first()?;
+    let neighbour_copies = pool.stored.most_cores.checked_sub(1).filter(|&copies| copies > 0)?;
+    let site = pool.tasks().map(|(_, task)| task.site).filter(|site| !site.is_remote()).min()?;
+    let there = pool.tasks().filter(|(_, task)| task.site == site);
+    let tasks: Vec<_> = there.take(MAX_PAIRWISE_TASKS).collect();
+    let place = Place::at(site, Spread::new(None, Some(1)));
+    let slots =
+        Dealer::new(&model.wiring.cores).deal(&Hand::of(place, neighbour_copies + 1)).ok()?;
+    let cell = |victim: Source, neighbour: Source| {
+        let job = |source, slots: &[_]| Job {
+            source,
+            placement: place.placement,
+            width: 1,
+            slots: slots.to_vec(),
         };
-        tasks.iter().map(cell).collect()
+        let mix =
+            model.wiring.mix(vec![job(victim, &slots[..1]), job(neighbour, &slots[1..])]).ok()?;
+        Some(model.slowdowns(&mix).first()?.value)
     };
-    (tasks.len() > 1).then(|| Pairwise {
-        tasks: tasks.iter().map(|(_, task)| task.name.clone()).collect(),
-        neighbour_copies,
-        slowdown: tasks.iter().map(row).collect(),
-    })
+    let row = |&(victim, _): &(Source, _)| {
+        tasks.iter().map(|&(neighbour, _)| cell(victim, neighbour)).collect()
+    };
+    let slowdown = tasks.iter().map(row).collect::<Option<_>>().filter(|_| tasks.len() > 1)?;
+    let tasks = tasks.iter().map(|(_, task)| task.name.clone()).collect();
+    Some(Pairwise { tasks, neighbour_copies, slowdown })
 }
 
-/// What a reader must know to weigh the profile.
-pub(crate) fn notes(profile: &Profile, rows: &[Row]) -> Vec<String> {
-    let mut notes = Vec::new();
-    let mut note = |applies: bool, text: &str| notes.extend(applies.then(|| text.to_owned()));
-    let conditions = &profile.conditions;
+/// What a reader must know of the measurements as a whole.
+pub(crate) fn notes(profile: &Profile, rows: &[Row]) -> Vec<Note> {
+    let headline = &profile.headline;
     let validated = |family| profile.validation.iter().any(|score| score.family == family);
     let one_core = profile.networks.iter().all(|network| network.most_cores == 1);
-    note(
-        conditions.interrupted,
-        "Measuring was interrupted, so this profile rests on fewer samples than planned.",
-    );
-    note(
-        one_core,
-        "Only one core ran at a time, so no contention was seen. Slowdowns are guesses until runs \
-         on several cores are added.",
-    );
-    note(
-        !one_core && !profile.headline.saturated,
-        "The measured runs never filled the memory, so B and the peak bandwidth are only lower bounds.",
-    );
-    let slowed = |point: &Point| {
+    let is_slowed = |point: &Point| {
         point.quantity == Quantity::Slowdown
             && point.family != Family::Sharing
             && point.measured >= CLEAR_SLOWDOWN
     };
-    note(
-        profile.headline.most_cores_measured == 2 && profile.points.iter().any(slowed),
-        "The two cores did slow each other. That may be the limit of a link that only they share, so \
-         it is not taken for the memory's.",
-    );
-    note(
-        !profile.headline.saturated && (validated(Family::Cores) || validated(Family::Mix)),
-        "Where memory never saturates, the families cores and mix are easy: they test only the \
-         start of the curve, and a small error there says little about a full memory.",
-    );
-    note(
-        profile.headline.idle_latency_ns.is_none(),
-        "No run gave a latency, so mu, B, lambda and tokens are only bounds. Slowdowns do not need \
-         them. Add a pointer chase with latency_ns to determine them.",
-    );
-    note(
-        profile.headline.idle_latency_ns.is_some_and(|latency| latency < runs::FASTEST_DRAM),
-        "The idle latency is below what DRAM can do. Check that latency_ns is in nanoseconds, and \
-         that the data did not fit in a cache.",
-    );
+    let any_slowed = profile.points.iter().any(is_slowed);
+    // A full link tests the whole curve as well as a full memory does.
+    let any_filled =
+        headline.saturated || profile.resources.iter().any(|own| own.capacity.identified);
     let names: BTreeSet<&str> = rows.iter().map(|row| row.task.as_str()).collect();
-    note(
-        names.iter().map(|name| name.to_lowercase()).collect::<BTreeSet<_>>().len() < names.len(),
-        "Some task names differ only in letter case. They were fitted as different tasks.",
-    );
-    note(
-        profile.validation.is_empty(),
-        "There were too few runs to test the model on any that it was not fitted on.",
-    );
+    let folded_names: BTreeSet<String> = names.iter().map(|name| name.to_lowercase()).collect();
     let disturbed = rows.iter().filter(|row| row.disturbed.is_some()).count();
-    note(
-        disturbed > 0,
-        &format!("{disturbed} of {} rows are marked as disturbed, and were left out.", rows.len()),
-    );
-    notes
+    let notes = [
+        (profile.conditions.interrupted, Note::Interrupted),
+        (one_core, Note::OneCore),
+        (!one_core && !headline.saturated, Note::NeverFilled),
+        (headline.most_cores_measured == 2 && any_slowed, Note::TwoCoresContend),
+        (!any_filled && (validated(Family::Cores) || validated(Family::Mix)), Note::EasyFamilies),
+        (headline.idle_latency_ns.is_none(), Note::NoLatency),
+        (
+            headline.idle_latency_ns.is_some_and(|idle| idle < runs::FASTEST_DRAM),
+            Note::FasterThanDram,
+        ),
+        (folded_names.len() < names.len(), Note::NamesDifferInCase),
+        (profile.validation.is_empty(), Note::Untested),
+        (disturbed > 0, Note::Disturbed { rows: disturbed, of: rows.len() }),
+    ];
+    notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)).collect()
 }

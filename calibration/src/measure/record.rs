@@ -7,7 +7,7 @@ use contend_formats::machine::Origin;
 use contend_formats::measurements::Row;
 use contend_formats::units::{CpuId, Gbs, Nanos, NodeId};
 
-use crate::fit::runs;
+use crate::runs;
 
 /// Every row names its instrument, so that a row copied elsewhere keeps its label.
 pub(crate) fn instrument(origin: Origin) -> &'static str {

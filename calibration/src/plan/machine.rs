@@ -3,17 +3,21 @@
 use contend_formats::machine::{Origin, Site};
 use contend_formats::prediction::Prediction;
 use contend_formats::profile::Profile;
-use contend_formats::units::{CpuId, cpu_list};
+use contend_formats::topology::Spread;
+use contend_formats::units::{CpuId, NodeId, cpu_list};
+use contend_model::network::Solver;
 
 use super::question::{Host, LIMIT};
 use super::remarks::Remarks;
 use super::search::{self, Hall, Lot, Seat};
 use crate::Error;
-use crate::predict::resolve::{Resolved, resolve};
-use crate::predict::{Placement, Predictor, Request};
+use crate::deal::{CoreGroup, GroupId, Slot};
+use crate::fit::network::model::{Batch, Circuit};
+use crate::predict::{MixEntry, Place, Placement, Predictor, Request, Resolved};
 
 /// The usable cores of one class on one node.
 pub(super) struct Room {
+    group: GroupId,
     pub(super) site: Site,
     pub(super) cores: u32,
     /// Empty where the profile names no CPUs.
@@ -60,31 +64,57 @@ impl<'a> Machine<'a> {
 
     /// The machine as the search sees it. Its kinds of job are `tasks`, in that order.
     pub(super) fn hall(&self, tasks: &[usize]) -> Hall {
-        let networks = &self.predictor.networks;
-        let seat = |resolved: &Resolved| {
-            let network = &networks[resolved.network];
-            Seat::new(resolved.network, &network.table(), resolved.job(1).copy(network.values()))
-        };
+        let model = &self.predictor.model;
+        let nodes: Vec<NodeId> = model.wiring.nodes().collect();
+        let mut batches = Vec::new();
+        for (index, room) in self.rooms.iter().enumerate() {
+            for &task in tasks {
+                batches.extend(self.resolved(task, index).map(|resolved| Batch {
+                    job: batches.len(),
+                    source: resolved.source,
+                    group: room.group,
+                    memory_node: self.site(task, index).memory_node,
+                    threads: self.requests[task].task.cores() as usize,
+                    shared_cores: None,
+                }));
+            }
+        }
+        let network = Circuit::of_batches(&model.wiring, &batches).network(model.values());
+        let mut solver = Solver::default();
+        let mut seats = network.flows.into_iter().zip(&batches).map(|(flow, batch)| {
+            solver.solve(&network.resources, [(&flow, flow.copies)].into_iter());
+            let memory = nodes.iter().position(|&node| node == batch.memory_node).unwrap_or(0);
+            Seat { memory, flow, solo_rate: solver.rate(0) }
+        });
         let rooms = self.rooms.iter().enumerate().map(|(index, room)| search::Room {
             node: room.site.node,
             cores: room.cores,
-            seats: tasks.iter().map(|&task| self.resolved(task, index).map(seat)).collect(),
+            seats: tasks
+                .iter()
+                .map(|&task| self.resolved(task, index).and_then(|_| seats.next()))
+                .collect(),
         });
-        Hall { memories: networks.iter().map(|n| n.table()).collect(), rooms: rooms.collect() }
+        let rooms = rooms.collect();
+        Hall { resources: network.resources, memories: nodes.len(), rooms }
     }
 
     /// What `predict` says of these lots, whose kinds are tasks. It gives one row for each.
     pub(super) fn predict(&self, lots: &[(usize, Lot)]) -> Result<Prediction, Error> {
-        let request = |&(room, Lot { kind, copies }): &(usize, Lot)| {
-            let Site { node, class, memory_node } = self.site(kind, room);
-            let placement =
-                Placement { node: Some(node), class: Some(class), memory_node: Some(memory_node) };
-            Request { task: self.requests[kind].task.clone(), copies, placement }
-        };
-        let requests: Vec<Request> = lots.iter().map(request).collect();
-        self.predictor.predict_with(&requests, |index, site| {
+        let (mut entries, mut slots) = (Vec::new(), Vec::new());
+        let mut next_cores = vec![0..; self.rooms.len()];
+        for &(room, Lot { kind, copies }) in lots {
+            let (task, group) = (self.requests[kind].task.clone(), self.rooms[room].group);
+            let cores = next_cores[room].by_ref().take((copies * task.cores()) as usize);
+            slots.push(cores.map(|core| Slot { group, core, thread: 0 }).collect());
+            entries.push(MixEntry::new(
+                task,
+                copies,
+                Place::at(self.site(kind, room), Spread::default()),
+            ));
+        }
+        self.predictor.predict_on(&entries, slots, |index, site| {
             let (room, lot) = lots[index];
-            let anew = || resolve(&self.predictor.networks, &requests[index].task, site);
+            let anew = || self.predictor.resolve(&entries[index].task, site);
             self.resolved(lot.kind, room).cloned().map_or_else(anew, Ok)
         })
     }
@@ -117,12 +147,12 @@ fn site(placement: Placement, room: &Room) -> Site {
 }
 
 fn rooms(host: &Host, predictor: &Predictor) -> Result<Vec<Room>, String> {
-    let described = host.profile.conditions.machine.iter().flat_map(|machine| &machine.cores);
-    let room = |(site, cores)| {
-        let here = described.clone().filter(|core| core.local_site() == site);
-        Room { site, cores, cpus: here.map(|core| core.cpu).collect() }
+    let room = |(id, group): (GroupId, &CoreGroup)| {
+        let firsts = group.cores.iter().filter_map(|threads| threads.first().copied());
+        let cpus = firsts.filter(|_| predictor.names_cpus).collect();
+        Room { group: id, site: group.site, cores: group.cores.len() as u32, cpus }
     };
-    let mut rooms: Vec<Room> = predictor.floor.sites().map(room).collect();
+    let mut rooms: Vec<Room> = predictor.model.wiring.cores.iter().map(room).collect();
     if let Some(cpus) = &host.cpus {
         keep_to(cpus, &mut rooms)?;
     }
@@ -183,7 +213,7 @@ fn rates(
     }
     let resolved = |room: &Room| {
         let usable = allowed(room) && task.cores() <= room.cores;
-        usable.then(|| resolve(&predictor.networks, task, site(*placement, room))).transpose()
+        usable.then(|| predictor.resolve(task, site(*placement, room))).transpose()
     };
     rooms.iter().map(resolved).collect::<Result<_, _>>().map_err(|error| error.to_string())
 }

@@ -1,42 +1,189 @@
-//! Says where a mix lies outside the runs that the network was fitted on.
+//! Says where a question lies outside the runs that the network was fitted on.
 
-use super::doubt;
-use crate::fit::network::fitted::{self, Job, Network};
+use std::collections::BTreeSet;
+use std::fmt;
+
+use contend_formats::profile::Profile;
+use contend_formats::units::{Gbs, NodeId};
+
+use crate::deal::Overfull;
+use crate::fit::network::model::{LARGE_MISFIT, Mix, Model, Pool, Source};
 
 /// Copies that ask for less than this share of the peak hardly depend on their curve's shape.
 const LIGHT_LOAD: f64 = 0.25;
+/// A mix may ask for this much more than any fitted run did before it counts as beyond them.
+const DEMAND_MARGIN: f64 = 1.15;
 
-pub(super) fn of(network: &Network, mix: &[Job]) -> Vec<String> {
+/// What had to be assumed. Those that hold a name are about one task.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Warning {
+    NoTopology { caches: u64 },
+    Overfull { at: Overfull, names_site: bool },
+    Unconverged,
+    BeyondMeasured { most_traffic: Gbs },
+    NoMixMeasured,
+    NoSiblingsMeasured,
+    ProgramsShareCores,
+    UnsureLinks,
+    NoRemoteMeasured,
+    RemoteStandIn(String),
+    Borrowed(String),
+    BadlyFitted(String),
+    NeverAlone(String),
+    NeverScaled(String),
+    OutrunsMemory { name: String, peak: Gbs },
+    Evicted(String),
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NoTopology { caches } => write!(
+                f,
+                "This processor has {caches} last-level caches, and the profile is from a release that \
+                 did not measure their links, so its predictions may be far off. Run `contend \
+                 calibrate` again."
+            ),
+            Self::Overfull { at: Overfull { site, needed, held }, names_site } => {
+                let place = if *names_site { format!(" at {site}") } else { String::new() };
+                write!(
+                    f,
+                    "The mix needs {needed} cores{place}, but the measurements cover only {held}. The \
+                     prediction extrapolates, and takes each further copy to have cores of its own."
+                )
+            }
+            Self::Unconverged => f.write_str(
+                "The profile's fit did not converge, so this prediction and its interval may be off. \
+                 Check it with `contend corun`, or calibrate again.",
+            ),
+            Self::BeyondMeasured { most_traffic } => write!(
+                f,
+                "The mix asks for more than the {:.1} GB/s measured, and the memory was never filled, \
+                 so its peak is unknown. The slowdown extrapolates; rely on the interval.",
+                most_traffic.0
+            ),
+            Self::NoMixMeasured => f.write_str(
+                "No mix of unlike tasks was measured, so this one rests on the model alone. `contend \
+                 corun` can check it.",
+            ),
+            Self::NoSiblingsMeasured => f.write_str(
+                "No run had two threads on one core, so what siblings cost is that of typical \
+                 processors. Calibrate with a larger budget, or check with `contend corun`.",
+            ),
+            Self::ProgramsShareCores => f.write_str(
+                "A program shares a core with a sibling thread. What that costs depends on its \
+                 instructions, which were not measured; rely on the interval, or check with `contend \
+                 corun`.",
+            ),
+            Self::UnsureLinks => f.write_str(
+                "The profile's runs do not settle how many caches share a link, and this placement \
+                 depends on it. Rely on the interval.",
+            ),
+            Self::NoRemoteMeasured => f.write_str(
+                "No remote memory was measured, so it is taken to be as near as local memory.",
+            ),
+            Self::RemoteStandIn(name) => write!(
+                f,
+                "{name:?} was not measured on that remote memory, so the one remote pair that was \
+                 stands in."
+            ),
+            Self::Borrowed(name) => write!(
+                f,
+                "{name:?} was not measured at that placement, so its rates are taken from another."
+            ),
+            Self::BadlyFitted(name) => write!(
+                f,
+                "{name:?} was fitted badly, so something that the model lacks sets its pace. Rely on \
+                 the interval."
+            ),
+            Self::NeverAlone(name) => write!(
+                f,
+                "{name:?} was never measured alone, so its slowdown rests on a guess of its solo rate."
+            ),
+            Self::NeverScaled(name) => write!(
+                f,
+                "{name:?} was never fitted on more than one core, so its curve follows the other tasks'."
+            ),
+            Self::OutrunsMemory { name, peak } => write!(
+                f,
+                "{name:?} drew more where it was profiled than this memory's {:.1} GB/s, so even alone \
+                 it would run slower here. Profile it on this machine.",
+                peak.0
+            ),
+            Self::Evicted(name) => write!(
+                f,
+                "The probes slowed {name:?} more than its traffic explains, probably by taking the cache \
+                 that it lives in. The model leaves that out; rely on the interval, or check with \
+                 `contend corun`."
+            ),
+        }
+    }
+}
+
+/// A version 1 profile shows several caches to a node only in their summed size.
+pub(super) fn outdated(profile: &Profile) -> Option<Warning> {
+    let machine = profile.conditions.machine.as_ref().filter(|_| profile.topology.is_none())?;
+    let one = machine.cache_bytes.last()?.0;
+    let caches = machine.last_level_cache_bytes?.0.saturating_add(one / 2).checked_div(one)?;
+    let nodes: BTreeSet<NodeId> = machine.cores.iter().map(|core| core.node).collect();
+    (caches > nodes.len().max(1) as u64).then_some(Warning::NoTopology { caches })
+}
+
+/// Whether a mix asks for more traffic than any fitted run did, of a memory that was never filled.
+pub(super) fn outruns_measurements(pool: &Pool, asked: f64) -> bool {
+    !pool.stored.saturated && asked > DEMAND_MARGIN * pool.stored.most_demand_gbs.0
+}
+
+/// The other number of caches per link, where the runs allow one and the mix depends on which is
+/// true. On one cache or on all, both fit what was measured.
+pub(super) fn unsure_links(model: &Model, pool: &Pool, mix: &Mix) -> Option<u32> {
+    let cores = &model.wiring.cores;
+    let slots = mix.jobs.iter().flat_map(|job| &job.slots);
+    let used: BTreeSet<_> = slots.map(|slot| cores.group(slot.group).cache).collect();
+    let all: BTreeSet<_> = cores.groups.iter().map(|group| group.cache).collect();
+    pool.stored.other_caches_per_link.filter(|_| 1 < used.len() && used.len() < all.len())
+}
+
+/// `solo` is each job's traffic alone.
+pub(super) fn of(model: &Model, mix: &Mix, solo: &[f64]) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    if doubt::outruns_measurements(network, mix) {
-        warnings.push(format!(
-            "The mix asks for more than the {:.1} GB/s measured, and the memory was never filled, \
-             so its peak is unknown. The slowdown extrapolates; rely on the interval.",
-            network.stored.most_traffic_gbs.0
-        ));
+    for node in model.wiring.nodes().filter(|&node| mix.on(node).next().is_some()) {
+        let Some(pool) = model.wiring.pool(node) else { continue };
+        let stored = &pool.stored;
+        let siblings = || mix.on(node).filter(|&job| mix.shares_cores(job));
+        let is_program = |job: usize| matches!(mix.jobs[job].source, Source::Given(_));
+        let most_traffic = stored.most_traffic_gbs;
+        let of_memory = [
+            (stored.unconverged, Warning::Unconverged),
+            (
+                outruns_measurements(pool, mix.asked(node, solo)),
+                Warning::BeyondMeasured { most_traffic },
+            ),
+            (mix.is_unlike(node) && !stored.mixes_measured, Warning::NoMixMeasured),
+            (siblings().next().is_some() && !stored.siblings_measured, Warning::NoSiblingsMeasured),
+            (siblings().any(is_program), Warning::ProgramsShareCores),
+            (unsure_links(model, pool, mix).is_some(), Warning::UnsureLinks),
+        ];
+        warnings.extend(
+            of_memory.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)),
+        );
+        warnings.extend(mix.on(node).filter_map(|job| of_task(model, pool, mix, job, solo[job])));
     }
-    if fitted::is_unlike(mix) && !network.stored.mixes_measured {
-        let warning = "No mix of unlike tasks was measured, so this one rests on the model alone. \
-                       `contend corun` can check it.";
-        warnings.push(warning.into());
-    }
-    warnings.extend(mix.iter().filter_map(|job| of_task(network, job)));
     warnings
 }
 
-fn of_task(network: &Network, job: &Job) -> Option<String> {
-    let task = network.task(job)?;
-    let asked = network.asked(&[*job]);
-    let needs_curve =
-        job.copies > 1 && network.stored.saturated && asked > LIGHT_LOAD * network.table().peak();
-    let symptom = if task.misfit > fitted::LARGE_MISFIT {
-        "was fitted badly, so something that the model lacks sets its pace. Rely on the interval"
+fn of_task(model: &Model, pool: &Pool, mix: &Mix, job: usize, solo: f64) -> Option<Warning> {
+    let (task, copies) = (pool.task(&mix.jobs[job].source)?, mix.jobs[job].copies());
+    let is_heavy = || copies * solo > LIGHT_LOAD * pool.memory.table(model.values()).peak();
+    let needs_curve = || copies > 1.0 && pool.stored.saturated && is_heavy();
+    let warning = if task.misfit > LARGE_MISFIT {
+        Warning::BadlyFitted
     } else if !task.measured_alone {
-        "was never measured alone, so its slowdown rests on a guess of its solo rate"
-    } else if needs_curve && task.most_copies <= 1 {
-        "was never fitted on more than one core, so its curve follows the other tasks'"
+        Warning::NeverAlone
+    } else if task.most_copies <= 1 && needs_curve() {
+        Warning::NeverScaled
     } else {
         return None;
     };
-    Some(format!("{:?} {symptom}.", task.name))
+    Some(warning(task.name.clone()))
 }

@@ -1,3 +1,4 @@
 //! How well a fit predicts the runs that it did not see.
 
+pub(crate) mod baselines;
 pub(crate) mod score;

@@ -17,17 +17,17 @@ pub(crate) fn families(points: &[Point]) -> Vec<FamilyScore> {
 
 fn score(family: Family, points: &[&Point]) -> Option<FamilyScore> {
     let errors = || points.iter().map(|point| point.residual.abs());
-    let rival_error = |rival: &Baseline| {
+    let baseline_error_of = |baseline: &Baseline| {
         let error = |point: &&Point| {
-            let same = point.baselines.iter().find(|other| other.name == rival.name)?;
+            let same = point.baselines.iter().find(|other| other.name == baseline.name)?;
             Some((same.value / point.measured - 1.0).abs())
         };
         // A predictor is scored only if it answered every point.
         let errors: Option<Vec<f64>> = points.iter().map(error).collect();
-        Some(Baseline { name: rival.name.clone(), value: mean(errors?)? })
+        Some(Baseline { name: baseline.name.clone(), value: mean(errors?)? })
     };
     let baselines: Vec<Baseline> =
-        points.first()?.baselines.iter().filter_map(rival_error).collect();
+        points.first()?.baselines.iter().filter_map(baseline_error_of).collect();
     let best = baselines.iter().min_by(|a, b| a.value.total_cmp(&b.value))?.clone();
     Some(FamilyScore {
         family,
@@ -51,7 +51,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_withheld_points_count_and_the_best_rival_is_named() {
+    fn only_withheld_points_count_and_the_best_baseline_is_named() {
         let point = |withheld, measured: f64, predicted: f64| Point {
             withheld,
             measured,

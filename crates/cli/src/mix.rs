@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::bail;
-use contend_calibration::predict::{Placement, Request, Task};
+use contend_calibration::predict::{MixEntry, Place, Task};
 use contend_formats::profile::Profile;
 use contend_formats::task::TaskFile;
 
@@ -14,14 +14,16 @@ pub(crate) struct MixArgs {
     profile: PathBuf,
     /// A task in the profile or a task file, how many copies run, and where
     ///
-    /// PLACE is any of node=N, class=N and memory=N, joined by commas. Without it, copies are
-    /// spread over the nodes with local memory, on the fastest cores first.
+    /// PLACE is any of node=N, class=N, memory=N, cache-domains=N (spread evenly over the first N
+    /// last-level caches) and threads-per-core=2 (copies share cores), joined by commas. Without it,
+    /// copies are spread over the nodes and links, with local memory, on the fastest cores first.
+    /// They share cores only once every core is taken.
     #[arg(required = true, value_name = "TASK[:COPIES][@PLACE]")]
     tasks: Vec<String>,
 }
 
 impl MixArgs {
-    pub(crate) fn load(&self) -> anyhow::Result<(Profile, Vec<Request>)> {
+    pub(crate) fn load(&self) -> anyhow::Result<(Profile, Vec<MixEntry>)> {
         let profile = Profile::load(&self.profile)?;
         let requests =
             self.tasks.iter().map(|text| request(text, &[&profile])).collect::<Result<_, _>>()?;
@@ -30,7 +32,7 @@ impl MixArgs {
 }
 
 /// Reads `TASK[:COPIES][@PLACE]`. A name in any of the profiles comes before a file of that name.
-pub(crate) fn request(text: &str, profiles: &[&Profile]) -> anyhow::Result<Request> {
+pub(crate) fn request(text: &str, profiles: &[&Profile]) -> anyhow::Result<MixEntry> {
     let in_profile = |name: &str| {
         profiles
             .iter()
@@ -38,13 +40,13 @@ pub(crate) fn request(text: &str, profiles: &[&Profile]) -> anyhow::Result<Reque
             .flat_map(|n| &n.tasks)
             .any(|task| task.name == name)
     };
-    let (name, copies, placement) = split(text, |name| in_profile(name) || is_file(name))?;
+    let (name, copies, place) = split(text, |name| in_profile(name) || is_file(name))?;
     let task = if !in_profile(name) && is_file(name) {
         Task::Program(Box::new(TaskFile::load(Path::new(name))?))
     } else {
         Task::Named(name.into())
     };
-    Ok(Request { task, copies, placement })
+    Ok(MixEntry::new(task, copies, place))
 }
 
 fn is_file(name: &str) -> bool {
@@ -52,27 +54,27 @@ fn is_file(name: &str) -> bool {
 }
 
 /// A name may itself hold `:` or `@`, so a suffix is split off only from what is not a known name.
-fn split(text: &str, known: impl Fn(&str) -> bool) -> anyhow::Result<(&str, u32, Placement)> {
+fn split(text: &str, known: impl Fn(&str) -> bool) -> anyhow::Result<(&str, u32, Place)> {
     let is_task =
         |text: &str| known(text) || text.rsplit_once(':').is_some_and(|(name, _)| known(name));
-    let (rest, placement) = match text.rsplit_once('@') {
+    let (rest, place) = match text.rsplit_once('@') {
         Some((rest, place))
             if !known(text) && is_task(rest) && (place.contains('=') || !is_task(text)) =>
         {
             (rest, place.parse()?)
         }
-        _ => (text, Placement::default()),
+        _ => (text, Place::default()),
     };
     match rest.rsplit_once(':').filter(|_| !known(rest)) {
-        None => Ok((rest, 1, placement)),
+        None => Ok((rest, 1, place)),
         Some((name, copies)) => match copies.trim().parse() {
-            Ok(copies) if copies > 0 => Ok((name, copies, placement)),
+            Ok(copies) if copies > 0 => Ok((name, copies, place)),
             _ if known(name) => {
                 bail!(
                     "{text:?}: the copies are {copies:?}; expected a whole number from 1, as in {name}:4"
                 )
             }
-            _ => Ok((name, 1, placement)),
+            _ => Ok((name, 1, place)),
         },
     }
 }
@@ -86,7 +88,7 @@ mod tests {
     fn parsed(text: &str) -> (&str, u32, Option<NodeId>) {
         let (name, copies, place) =
             split(text, |name| ["load", "a:b", "x:2", "me@home"].contains(&name)).unwrap();
-        (name, copies, place.node)
+        (name, copies, place.placement.node)
     }
 
     #[test]

@@ -4,7 +4,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::machine::Site;
-use crate::units::{Bytes, Gbs, Nanos, NodeId};
+use crate::parameter::ParameterKey;
+use crate::resource::ResourceKind;
+use crate::units::{Bytes, CacheId, ClassId, ClusterId, Gbs, Nanos, NodeId};
 
 /// The fitted network around one memory node.
 ///
@@ -21,10 +23,19 @@ pub struct FittedNetwork {
     pub memory: FittedMemory,
     /// The tasks that were measured on it.
     pub tasks: Vec<FittedTask>,
-    /// The lower triangle of the estimates' covariance, row by row. The rows are ln latency,
-    /// ln capacity, logit queue share, ln knee, falloff, tilt, write cost, turnaround cost,
-    /// ln back pressure and ln write link, then for each task ln free rate, logit stall share and
-    /// ln weight.
+    /// The node that this one was fitted together with, since they are alike. Predictions then come
+    /// from that node's entry, and this one only repeats it.
+    pub like: Option<NodeId>,
+    /// The links on the way to this memory, and to those like it.
+    pub links: Vec<FittedLink>,
+    /// The values that `memory` and `tasks` have no field for.
+    pub estimates: Vec<Estimated>,
+    /// What each row of `covariance` stands for. Empty in version 1, which had only the first rows.
+    pub covariance_keys: Vec<Key>,
+    /// The lower triangle of the estimates' covariance, row by row, each on the scale of its prior.
+    /// The first rows are ln latency, ln capacity, logit queue share, ln knee, falloff, tilt, write
+    /// cost, turnaround cost, ln back pressure and ln write link, then for each task ln free rate,
+    /// logit stall share and ln weight.
     pub covariance: Vec<Vec<f64>>,
     /// The relative scatter of the fitted runs about the model, beyond their own noise.
     pub model_error: f64,
@@ -40,6 +51,12 @@ pub struct FittedNetwork {
     pub most_cores: u32,
     /// Whether any fitted run held unlike tasks.
     pub mixes_measured: bool,
+    /// Whether any fitted run had two threads on one core.
+    pub siblings_measured: bool,
+    /// Where the runs do not settle how many caches share a link, the other number that they allow.
+    pub other_caches_per_link: Option<u32>,
+    /// Whether the search stopped before it had converged.
+    pub unconverged: bool,
     /// φ(k) as `[requests in the memory, completions a microsecond]`, over the measured range.
     pub rate_table: Vec<[f64; 2]>,
 }
@@ -92,4 +109,104 @@ pub struct FittedTask {
     pub measured_alone: bool,
     /// The size of log error that a quarter of its fitted runs beside others reach.
     pub misfit: f64,
+}
+
+/// A link, and what lies behind it. Its parameters are among the network's `estimates`.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct FittedLink {
+    /// Which link it is.
+    pub id: ResourceKey,
+    /// The last-level caches behind a chiplet's link.
+    pub caches: Vec<CacheId>,
+    /// The cluster behind a cluster's link.
+    pub cluster: Option<ClusterId>,
+    /// The nodes that share channels.
+    pub nodes: Vec<NodeId>,
+}
+
+/// One resource, or all of a kind that are alike.
+#[derive(
+    Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ResourceKey {
+    /// The kind.
+    pub kind: ResourceKind,
+    /// The class of the cores that use it, for a core or the link of a cluster or chiplet.
+    pub class: ClassId,
+    /// Its number: that of its cluster, or of the first cache or node that it serves.
+    /// `None` is all that are alike.
+    pub number: Option<u32>,
+}
+
+/// Names one value that a fit searched for.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Key {
+    /// The parameter.
+    pub parameter: ParameterKey,
+    /// What it is a parameter of. `None` is the model as a whole.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub of: Option<Owner>,
+}
+
+/// What a parameter belongs to.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Owner {
+    /// A task, by its name and site.
+    Task(String, Site),
+    /// A resource.
+    Resource(ResourceKey),
+    /// A bandwidth-latency curve, by its name.
+    Curve(String),
+    /// A level of cache, from 0.
+    Level(u32),
+}
+
+/// A value that a fit found.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Estimated {
+    /// What it is.
+    pub key: Key,
+    /// The value, in its parameter's unit.
+    pub value: f64,
+}
+
+impl ResourceKey {
+    /// All resources of a kind that serve one class of core.
+    pub fn all(kind: ResourceKind, class: ClassId) -> Self {
+        Self { kind, class, number: None }
+    }
+
+    /// One of them.
+    #[must_use]
+    pub fn numbered(self, number: u32) -> Self {
+        Self { number: Some(number), ..self }
+    }
+}
+
+impl Key {
+    /// A parameter of one owner.
+    pub fn new(parameter: ParameterKey, of: Owner) -> Self {
+        Self { parameter, of: Some(of) }
+    }
+}
+
+impl From<ParameterKey> for Key {
+    fn from(parameter: ParameterKey) -> Self {
+        Self { parameter, of: None }
+    }
+}
+
+impl Estimated {
+    /// A value with its key.
+    pub fn new(key: Key, value: f64) -> Self {
+        Self { key, value }
+    }
 }

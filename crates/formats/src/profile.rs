@@ -35,13 +35,23 @@ pub struct Profile {
     pub pairwise: Option<Pairwise>,
     /// One network for each memory node, for predicting.
     pub networks: Vec<FittedNetwork>,
-    /// The cores that predictions are dealt to: the machine's, or those that a table implies, which
-    /// have no threads. `None` in version 1.
+    /// The cores that predictions are dealt to: the machine's, or those that a table's placements
+    /// imply, whose CPU numbers are made up. `None` in version 1, and where nothing shows them.
     pub topology: Option<Topology>,
     /// Each link and memory, for reading.
     pub resources: Vec<Resource>,
     /// Scaling curves for each way to deal the copies, on a machine that has more than one.
     pub dealt_curves: Vec<DealtCurve>,
+}
+
+impl Profile {
+    /// Whether it knows the numbers of its machine's CPUs.
+    pub fn names_cpus(&self) -> bool {
+        self.conditions.machine.as_ref().is_some_and(|machine| match self.topology {
+            Some(_) => machine.topology.is_some(),
+            None => !machine.cores.is_empty(),
+        })
+    }
 }
 
 /// The answers that most readers come for.

@@ -1,69 +1,50 @@
-//! The search for the least cost.
+//! The search for the least cost, by Levenberg-Marquardt.
 
-use argmin::core::{
-    Error as SolverError, Executor, IterState, KV, Problem as Counted, Solver, State,
-    TerminationReason,
-};
+use nalgebra::{DMatrix, DVector};
 
-use super::Problem;
+/// A gain in cost, which is −ln(posterior), too small to change any result.
+const NEGLIGIBLE_GAIN: f64 = 0.0025;
+const MAX_ITERATIONS: u64 = 60;
 
-/// A gain in cost, which is −2 ln(posterior), too small to change any result.
-const NEGLIGIBLE_GAIN: f64 = 0.005;
-
-impl Problem<'_> {
-    /// The nearest minimum. `None` if the cost is not finite at `start`.
-    pub(super) fn descend(&self, start: Vec<f64>, model_error: f64) -> Option<Vec<f64>> {
-        let cost = Some(self.cost(&start, model_error)).filter(|cost| cost.is_finite())?;
-        Executor::new(self, LevenbergMarquardt { damping: 1.0, model_error })
-            .configure(|state| state.param(start).cost(cost).max_iters(60))
-            .run()
-            .ok()?
-            .state
-            .take_param()
-    }
+/// What is minimised.
+pub(super) trait Objective {
+    /// Each parameter's prior standard deviation.
+    fn sigmas(&self) -> DVector<f64>;
+    fn cost(&self, at: &[f64]) -> f64;
+    /// The gradient, and the Gauss-Newton Hessian.
+    fn derivatives(&self, at: &[f64]) -> (DVector<f64>, DMatrix<f64>);
 }
 
-/// argmin's Gauss-Newton has no damping, which parameters that the data barely touch need.
-struct LevenbergMarquardt {
-    damping: f64,
-    model_error: f64,
+pub(super) struct Minimum {
+    pub(super) values: Vec<f64>,
+    pub(super) converged: bool,
 }
 
-type SearchState = IterState<Vec<f64>, (), (), (), (), f64>;
-
-impl<'p, 'a> Solver<&'p Problem<'a>, SearchState> for LevenbergMarquardt {
-    fn name(&self) -> &str {
-        "Levenberg-Marquardt"
-    }
-
-    fn next_iter(
-        &mut self,
-        counted: &mut Counted<&'p Problem<'a>>,
-        state: SearchState,
-    ) -> Result<(SearchState, Option<KV>), SolverError> {
-        let (Some(problem), Some(at)) = (counted.problem, state.param.clone()) else {
-            return Err(SolverError::msg("the search has no starting point"));
-        };
-        let (curvature, gradient) =
-            problem.normal_equations(&at, &problem.linearise(&at), self.model_error);
+/// The nearest minimum. `None` if the cost is not finite at `start`.
+pub(super) fn minimise(objective: &impl Objective, start: Vec<f64>) -> Option<Minimum> {
+    let cost = Some(objective.cost(&start)).filter(|cost| cost.is_finite())?;
+    let (mut values, mut cost, mut damping) = (start, cost, 1.0);
+    let precisions = objective.sigmas().map(|sigma| sigma.powi(-2));
+    for _ in 0..MAX_ITERATIONS {
+        let (gradient, hessian) = objective.derivatives(&values);
+        let mut gain = 0.0;
         for _ in 0..12 {
-            let mut damped = curvature.clone();
-            for (i, prior) in problem.priors.iter().enumerate() {
-                damped[(i, i)] += self.damping * prior.spread.powi(-2);
-            }
+            let mut damped = hessian.clone();
+            damped.set_diagonal(&(hessian.diagonal() + damping * &precisions));
             let Some(step) = damped.cholesky().map(|factor| factor.solve(&gradient)) else { break };
-            let moved: Vec<f64> = at.iter().zip(&step).map(|(x, step)| x - step).collect();
-            let cost = problem.cost(&moved, self.model_error);
-            let gain = state.cost - cost;
-            if gain > 0.0 {
-                self.damping /= 4.0;
-                let state = state.param(moved).cost(cost);
-                let converged = TerminationReason::SolverConverged;
-                let done = gain < NEGLIGIBLE_GAIN;
-                return Ok((if done { state.terminate_with(converged) } else { state }, None));
+            let moved: Vec<f64> = values.iter().zip(&step).map(|(x, step)| x - step).collect();
+            let moved_cost = objective.cost(&moved);
+            if moved_cost < cost {
+                gain = cost - moved_cost;
+                (values, cost) = (moved, moved_cost);
+                damping /= 4.0;
+                break;
             }
-            self.damping = self.damping * 6.0 + 0.1;
+            damping = damping * 6.0 + 0.1;
         }
-        Ok((state.terminate_with(TerminationReason::SolverConverged), None))
+        if gain < NEGLIGIBLE_GAIN {
+            return Some(Minimum { values, converged: true });
+        }
     }
+    Some(Minimum { values, converged: false })
 }

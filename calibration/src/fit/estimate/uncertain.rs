@@ -8,21 +8,21 @@ use crate::stats::z90;
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Uncertain {
     pub(crate) value: f64,
-    pub(crate) spread: f64,
+    pub(crate) sigma: f64,
 }
 
 impl Uncertain {
     /// With a further, independent relative error.
-    pub(crate) fn widened(self, spread: f64) -> Self {
-        Self { spread: self.spread.hypot(spread), ..self }
+    pub(crate) fn widened(self, sigma: f64) -> Self {
+        Self { sigma: self.sigma.hypot(sigma), ..self }
     }
 
     pub(crate) fn low(self) -> f64 {
-        self.value * (-z90() * self.spread).exp()
+        self.value * (-z90() * self.sigma).exp()
     }
 
     pub(crate) fn high(self) -> f64 {
-        self.value * (z90() * self.spread).exp()
+        self.value * (z90() * self.sigma).exp()
     }
 
     pub(crate) fn interval(self) -> Interval {

@@ -6,35 +6,41 @@ mod staircase;
 mod tests;
 
 use contend_formats::measurements::{Family, WorkingSet};
+use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{Curve, CurveKind, CurvePoint, Parameter, Point, Quantity};
 use contend_formats::units::{Bytes, Interval};
 
-use self::staircase::{Staircase, Step};
-use crate::fit::estimate::{Estimate, Problem, Scale, Uncertain};
-use crate::fit::findings::{Findings, Term, at_least, point};
-use crate::fit::runs::{Member, Run};
+use self::staircase::{Staircase, Step, Unknowns};
+use crate::fit::estimate::{Estimate, Parameters, Problem, Scale, Uncertain};
+use crate::fit::findings::{Findings, at_least, bounded, estimated, point};
+use crate::fit::notes::Note;
+use crate::runs::{Member, Run};
 
-const SIZE: &str = "the working set at which half of one core's loads miss this level";
-const LATENCY: &str = "the time of a load that hits this level";
-const TERMS: [[Term; 2]; 4] = [
-    [Term("L1_size", "KiB", SIZE), Term("L1_latency", "ns", LATENCY)],
-    [Term("L2_size", "KiB", SIZE), Term("L2_latency", "ns", LATENCY)],
-    [Term("L3_size", "KiB", SIZE), Term("L3_latency", "ns", LATENCY)],
-    [Term("L4_size", "KiB", SIZE), Term("L4_latency", "ns", LATENCY)],
+/// Each level's size and latency.
+const KEYS: [[ParameterKey; 2]; 4] = [
+    [ParameterKey::L1Size, ParameterKey::L1Latency],
+    [ParameterKey::L2Size, ParameterKey::L2Latency],
+    [ParameterKey::L3Size, ParameterKey::L3Latency],
+    [ParameterKey::L4Size, ParameterKey::L4Latency],
 ];
 
 const MODEL_ERROR: f64 = 0.04;
-const FEWEST_SIZES: usize = 10;
+const MIN_SIZES: usize = 10;
 /// Without the system's count, a further level must cut the model error by this factor.
 const GAIN_FOR_A_LEVEL: f64 = 1.25;
 /// An interval with more spread than this owes too much to the prior to be shown.
-const WIDEST_SPREAD: f64 = 0.4;
+const MAX_SIGMA: f64 = 0.4;
 
 /// A run of one chain, and its time for a load in nanoseconds.
 #[derive(Clone, Copy)]
 struct Sample<'a> {
     member: &'a Member,
     time: f64,
+}
+
+struct LevelsFit {
+    unknowns: Unknowns,
+    estimate: Estimate,
 }
 
 /// `reported` are the sizes that the system gives, which may be none.
@@ -51,17 +57,20 @@ pub(crate) fn fit(runs: &[Run], reported: &[Bytes]) -> Findings {
     // A bare chase through memory is the end of a sweep too long to make.
     let bare = fitted().find(|s| (s.member.row.chains, s.member.row.work) == (Some(1), Some(0)));
     let end = bare.map(|sample| sample.at(f64::INFINITY));
-    let Some(estimate) = best(&sweep, end, reported) else { return Findings::default() };
+    let Some(fit) = best(&sweep, end, reported) else { return Findings::default() };
 
     let of_levels = || all.iter().filter(|sample| sample.has_sets());
+    let mut notes = Note::unconverged(&fit.estimate, Family::Levels);
+    notes.extend(shortfall(&fit, reported));
     let findings = Findings {
-        parameters: parameters(&estimate, &sweep),
+        parameters: parameters(&fit, &sweep),
         points: of_levels()
             .filter(|s| s.member.row.withheld)
-            .map(|s| s.point(&estimate, &sweep))
+            .map(|s| s.point(&fit, &sweep))
             .collect(),
-        curves: vec![Curve { site, ..curve(&estimate, &sweep) }],
-        notes: Vec::from_iter(shortfall(&estimate, reported)),
+        curves: vec![Curve { site, ..curve(&fit, &sweep) }],
+        notes,
+        ..Findings::default()
     };
     findings.at(site)
 }
@@ -89,7 +98,7 @@ impl Sample<'_> {
         Step { bytes, time: self.time, noise: self.member.noise.unwrap_or(0.0) }
     }
 
-    fn point(&self, estimate: &Estimate, sweep: &[Step]) -> Point {
+    fn point(&self, fit: &LevelsFit, sweep: &[Step]) -> Point {
         let measured_at = |bytes: f64| {
             let distance = |step: &Step| (step.bytes / bytes).ln().abs();
             sweep
@@ -104,15 +113,16 @@ impl Sample<'_> {
             ("each set as if alone", own_times),
             ("one set of the total size", measured_at(total(&|set| set.bytes.0 as f64))),
         ];
-        let scatter = estimate.model_error.hypot(self.member.noise.unwrap_or(0.0));
-        let predicted = estimate.derive(|at| Staircase::at(at).mixed(self.sets())).widened(scatter);
+        let scatter = fit.estimate.model_error.hypot(self.member.noise.unwrap_or(0.0));
+        let predicted =
+            fit.estimate.derive(|at| fit.unknowns.at(at).mixed(self.sets())).widened(scatter);
         point(self.member, Quantity::TimeNs, self.time, predicted, &baselines)
     }
 }
 
 /// The fit with as many levels as the system reports, or else with as many as the sweep shows.
-fn best(sweep: &[Step], end: Option<Step>, reported: &[Bytes]) -> Option<Estimate> {
-    if sweep.len() < FEWEST_SIZES {
+fn best(sweep: &[Step], end: Option<Step>, reported: &[Bytes]) -> Option<LevelsFit> {
+    if sweep.len() < MIN_SIZES {
         return None;
     }
     let steps: Vec<Step> = sweep.iter().copied().chain(end).collect();
@@ -120,55 +130,56 @@ fn best(sweep: &[Step], end: Option<Step>, reported: &[Bytes]) -> Option<Estimat
     let reach = steps.iter().map(|step| step.bytes).fold(0.0, f64::max);
     let reported: Vec<f64> =
         reported.iter().map(|bytes| bytes.0 as f64).filter(|&bytes| bytes < reach).collect();
-    let starts: Vec<Vec<f64>> = if (1..=TERMS.len()).contains(&reported.len()) {
+    let starts: Vec<Vec<f64>> = if (1..=KEYS.len()).contains(&reported.len()) {
         vec![Staircase::even_sizes(&steps, reported.len()), reported]
     } else {
-        (1..=TERMS.len()).map(|levels| Staircase::even_sizes(&steps, levels)).collect()
+        (1..=KEYS.len()).map(|levels| Staircase::even_sizes(&steps, levels)).collect()
     };
     let solve = |sizes: &Vec<f64>| {
-        let mut problem = Problem::new(Staircase::priors(&steps, sizes), MODEL_ERROR);
+        let mut parameters = Parameters::default();
+        let unknowns = Unknowns::add(&mut parameters, &steps, sizes);
+        let mut problem = Problem::new(&parameters, MODEL_ERROR);
         for step in &steps {
             problem.add(Scale::Noise(step.noise), |at| {
-                (Staircase::at(at).alone(step.bytes) / step.time).ln()
+                (unknowns.at(at).alone(step.bytes) / step.time).ln()
             });
         }
         let estimate = problem.solve()?;
-        Some((estimate.model_error * GAIN_FOR_A_LEVEL.powi(sizes.len() as i32), estimate))
+        drop(problem);
+        let cost = estimate.model_error * GAIN_FOR_A_LEVEL.powi(sizes.len() as i32);
+        Some((cost, LevelsFit { unknowns, estimate }))
     };
-    starts.iter().filter_map(solve).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, estimate)| estimate)
+    starts.iter().filter_map(solve).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, fit)| fit)
 }
 
-fn parameters(estimate: &Estimate, sweep: &[Step]) -> Vec<Parameter> {
-    let found = Staircase::at(&estimate.values);
+fn parameters(fit: &LevelsFit, sweep: &[Step]) -> Vec<Parameter> {
+    let found = fit.unknowns.at(&fit.estimate.values);
     let largest = sweep.iter().map(|step| step.bytes).fold(0.0, f64::max);
-    let shown = |term: Term, value: Uncertain, otherwise: Interval| {
-        term.estimated(
-            value,
-            if value.spread <= WIDEST_SPREAD { value.interval() } else { otherwise },
-        )
+    let shown = |key: ParameterKey, value: Uncertain, otherwise: Interval| {
+        estimated(key, value, if value.sigma <= MAX_SIGMA { value.interval() } else { otherwise })
     };
-    let of_level = |(index, &[size_term, latency_term]): (usize, &[Term; 2])| {
-        let size = estimate.derive(|at| Staircase::at(at).levels[index].bytes / 1024.0);
-        let latency = estimate.derive(|at| Staircase::at(at).latency(index));
+    let of_level = |(index, &[size_key, latency_key]): (usize, &[ParameterKey; 2])| {
+        let size = fit.estimate.derive(|at| fit.unknowns.at(at).levels[index].bytes / 1024.0);
+        let latency = fit.estimate.derive(|at| fit.unknowns.at(at).latency(index));
         let nearer = index.checked_sub(1);
         let below = Some(found.latency(index + 1));
         [
             match found.levels[index].bytes > largest {
-                true => size_term.bounded(at_least(largest / 1024.0)),
+                true => bounded(size_key, at_least(largest / 1024.0)),
                 false => shown(
-                    size_term,
+                    size_key,
                     size,
                     Interval(nearer.map(|i| found.levels[i].bytes / 1024.0), None),
                 ),
             },
-            shown(latency_term, latency, Interval(nearer.map(|i| found.latency(i)), below)),
+            shown(latency_key, latency, Interval(nearer.map(|i| found.latency(i)), below)),
         ]
     };
-    TERMS.iter().enumerate().take(found.levels.len()).flat_map(of_level).collect()
+    KEYS.iter().enumerate().take(found.levels.len()).flat_map(of_level).collect()
 }
 
-fn curve(estimate: &Estimate, sweep: &[Step]) -> Curve {
-    let found = Staircase::at(&estimate.values);
+fn curve(fit: &LevelsFit, sweep: &[Step]) -> Curve {
+    let found = fit.unknowns.at(&fit.estimate.values);
     let sizes = || sweep.iter().map(|step| step.bytes);
     let (least, most) = (sizes().fold(f64::MAX, f64::min), sizes().fold(0.0, f64::max));
     let drawn = (0..=120).map(|step| least * (most / least).powf(f64::from(step) / 120.0));
@@ -185,13 +196,11 @@ fn curve(estimate: &Estimate, sweep: &[Step]) -> Curve {
 }
 
 /// A note, if one core finds far less of the last level than the system reports.
-fn shortfall(estimate: &Estimate, reported: &[Bytes]) -> Option<String> {
+fn shortfall(fit: &LevelsFit, reported: &[Bytes]) -> Option<Note> {
     let (reported, nearer) = reported.split_last()?;
-    Staircase::at(&estimate.values).levels.get(nearer.len())?;
-    let found = estimate.derive(|at| Staircase::at(at).levels[nearer.len()].bytes);
-    (found.high() < reported.0 as f64 / 2.0).then(|| format!(
-        "The system reports a last-level cache of {reported}, but one core could keep only about \
-         {} in it. Other cores or other guests of the host use the rest.",
-        Bytes(found.value as u64)
-    ))
+    fit.unknowns.at(&fit.estimate.values).levels.get(nearer.len())?;
+    let found = fit.estimate.derive(|at| fit.unknowns.at(at).levels[nearer.len()].bytes);
+    let kept = Bytes(found.value as u64);
+    (found.high() < reported.0 as f64 / 2.0)
+        .then_some(Note::SmallCache { reported: *reported, kept })
 }

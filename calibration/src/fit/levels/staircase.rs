@@ -1,13 +1,15 @@
 //! The time of a load against the working set: one soft step for each level of cache.
 
 use contend_formats::measurements::WorkingSet;
+use contend_formats::network::{Key, Owner};
+use contend_formats::parameter::ParameterKey;
 use contend_model::hierarchy::{Hierarchy, Method, Population, Server};
 
-use crate::fit::estimate::Prior;
+use crate::fit::estimate::{Param, Parameters};
 use crate::stats::logistic;
 
 /// No level is less than this much slower than the one before it.
-const LEAST_RISE: f64 = 1.3;
+const MIN_RISE: f64 = 1.3;
 
 /// One measured size of a sweep. Times are in nanoseconds.
 #[derive(Debug, Clone, Copy)]
@@ -32,6 +34,45 @@ pub(super) struct Staircase {
     pub(super) levels: Vec<Level>,
 }
 
+/// Where a staircase's parameters are in the search.
+pub(super) struct Unknowns {
+    first_latency: Param,
+    /// Each level's growth in size, softness, and rise in latency.
+    levels: Vec<[Param; 3]>,
+}
+
+impl Unknowns {
+    /// Starts from levels of these sizes, and steps of equal ratio.
+    pub(super) fn add(to: &mut Parameters, steps: &[Step], sizes: &[f64]) -> Self {
+        let (fastest, slowest) = extremes(steps);
+        let rise = (slowest / fastest).powf((sizes.len() as f64).recip());
+        let first_latency = to.near(ParameterKey::L1Latency, fastest);
+        let mut levels = Vec::new();
+        let mut nearer = 0.0;
+        for (level, &size) in (0..).zip(sizes) {
+            let key = |parameter| Key::new(parameter, Owner::Level(level));
+            levels.push([
+                to.near(key(ParameterKey::LevelGrowth), (size - nearer).max(size / 2.0)),
+                to.usual(key(ParameterKey::LevelSoftness)),
+                to.near(key(ParameterKey::LevelRise), (rise - MIN_RISE).max(0.1)),
+            ]);
+            nearer = size;
+        }
+        Self { first_latency, levels }
+    }
+
+    pub(super) fn at(&self, at: &[f64]) -> Staircase {
+        let first_latency = self.first_latency.value(at);
+        let (mut bytes, mut beyond) = (0.0, first_latency);
+        let level = |[growth, softness, rise]: &[Param; 3]| {
+            bytes += growth.value(at);
+            beyond *= MIN_RISE + rise.value(at);
+            Level { bytes, softness: 0.04 + 0.4 * softness.value(at), beyond }
+        };
+        Staircase { first_latency, levels: self.levels.iter().map(level).collect() }
+    }
+}
+
 impl Staircase {
     /// Sizes to start from: where the sweep would be halfway up steps of equal ratio.
     pub(super) fn even_sizes(steps: &[Step], levels: usize) -> Vec<f64> {
@@ -42,32 +83,6 @@ impl Staircase {
             below.map(|step| step.bytes).fold(1.0, f64::max)
         };
         (0..levels).map(size).collect()
-    }
-
-    /// The first latency, then each level's size over the last's, softness and rise in latency.
-    pub(super) fn priors(steps: &[Step], sizes: &[f64]) -> Vec<Prior> {
-        let (fastest, slowest) = extremes(steps);
-        let rise = (slowest / fastest).powf((sizes.len() as f64).recip());
-        let nearer = std::iter::once(&0.0).chain(sizes);
-        let levels = sizes.iter().zip(nearer).flat_map(|(size, nearer)| {
-            [
-                Prior::around((size - nearer).max(size / 2.0), 2.0),
-                Prior { mean: 0.0, spread: 1.5 },
-                Prior::around((rise - LEAST_RISE).max(0.1), 1.5),
-            ]
-        });
-        std::iter::once(Prior::around(fastest, 1.0)).chain(levels).collect()
-    }
-
-    pub(super) fn at(values: &[f64]) -> Self {
-        let first_latency = values[0].exp();
-        let (mut bytes, mut beyond) = (0.0, first_latency);
-        let level = |values: &[f64]| {
-            bytes += values[0].exp();
-            beyond *= LEAST_RISE + values[2].exp();
-            Level { bytes, softness: 0.04 + 0.4 * logistic(values[1]), beyond }
-        };
-        Self { first_latency, levels: values[1..].chunks_exact(3).map(level).collect() }
     }
 
     /// The latency of a level, counted from 0. One past the last is memory.

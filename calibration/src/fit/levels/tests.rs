@@ -7,10 +7,10 @@ use contend_formats::units::{Bytes, CpuId, Nanos};
 use contend_simulator::SimulatedMachine;
 
 use super::fit;
-use crate::fit::runs::Run;
 use crate::measure::levels::measure;
 use crate::measure::session::Session;
 use crate::measure::trial::Trial;
+use crate::runs::Run;
 use crate::validate::score;
 
 /// A simulated machine's runs, and the cache sizes that it reports.
@@ -22,7 +22,7 @@ fn measured(name: &str) -> (Vec<Run>, Vec<Bytes>) {
     session.measure("memory", vec![Trial::alone(Family::Tokens, "chase", bare)], 0.01).unwrap();
     measure(&mut session, 0.15).unwrap();
     let reported = session.machine().cache_bytes.clone();
-    (crate::fit::runs::merge(&session.finish().rows), reported)
+    (crate::runs::merge(&session.finish().rows), reported)
 }
 
 #[test]
@@ -45,7 +45,7 @@ fn finds_each_level_whether_or_not_the_system_reports_it() {
                 score.points == 8 && score.mean_error < 0.05_f64.min(score.baseline_error),
                 "{score:?}"
             );
-            assert_eq!(findings.notes, [""; 0]);
+            assert_eq!(findings.notes, []);
         }
     }
 }
@@ -54,7 +54,7 @@ fn finds_each_level_whether_or_not_the_system_reports_it() {
 fn a_cache_that_is_smaller_than_reported_gets_a_note() {
     let (runs, mut reported) = measured("desktop-8");
     reported[2] = Bytes(300 << 20);
-    assert!(fit(&runs, &reported).notes[0].contains("300 MiB"));
+    assert!(fit(&runs, &reported).notes[0].to_string().contains("300 MiB"));
 }
 
 #[test]

@@ -1,88 +1,101 @@
-//! The closed network around one memory node: its fit, its parameters and its errors.
+//! The network of cores, links and memories: its fit, its parameters and its errors.
 
-mod baselines;
+mod beliefs;
 mod curves;
-mod fit;
-pub(crate) mod fitted;
-pub(crate) mod fluid;
-pub(crate) mod layout;
+mod links;
+pub(crate) mod model;
 mod outcome;
 pub(crate) mod parameters;
 mod points;
+mod pools;
 pub(crate) mod priors;
+mod problem;
 #[cfg(test)]
 mod recovery;
+mod resources;
+mod select;
 #[cfg(test)]
 mod study;
 pub(crate) mod survey;
+mod unknowns;
 
-use contend_formats::machine::Site;
 use contend_formats::measurements::Family;
-use contend_formats::units::{Bytes, NodeId};
+use contend_formats::network::FittedNetwork;
+use contend_formats::units::{Bytes, Gbs};
 
-use self::fitted::Network;
+pub(crate) use self::outcome::FILLED;
+use self::outcome::Fit;
+use self::pools::Setting;
 use crate::Error;
+use crate::deal::Cores;
 use crate::fit::findings::Findings;
-use crate::fit::runs::{Member, Run};
+use crate::fit::notes::Note;
+use crate::runs::Run;
 
 /// The fit's time grows with the cube of this.
-const MOST_TASKS: usize = 200;
+const MAX_TASKS: usize = 200;
 
-const CROSS_VALIDATED: &str = "No run of copies or mixes was marked as withheld, so their errors come from \
-    cross-validation: each run is predicted by a separate fit that left it out. The stored model uses all runs.";
-
-/// Fits the runs that use the memory of `node`. `None` if all of them are withheld.
-pub(crate) fn analyse(
+/// Fits every memory node that has a run which is not withheld, and the links on the way to it.
+pub(crate) fn fit(
     runs: &[Run],
-    node: NodeId,
+    cores: &Cores,
     line: Bytes,
-) -> Result<Option<(Network, Findings)>, Error> {
-    let ours =
-        runs.iter().filter(|run| matches!(run.family, Family::Cores | Family::Mix | Family::Load));
-    let parts: Vec<Run> =
-        ours.map(|run| run.on(node)).filter(|run| !run.members.is_empty()).collect();
-    let all: Vec<&Run> = parts.iter().collect();
-    let fitted: Vec<&Run> = parts.iter().filter(|run| !run.withheld).collect();
-    if fitted.is_empty() {
-        return Ok(None);
+) -> Result<(Vec<FittedNetwork>, Findings), Error> {
+    let is_ours = |run: &&Run| matches!(run.family, Family::Cores | Family::Mix | Family::Load);
+    let runs: Vec<&Run> = runs.iter().filter(is_ours).collect();
+    let (mut networks, mut findings) = (Vec::new(), Findings::default());
+    for nodes in pools::like_nodes(&runs) {
+        let setting = Setting { cores, line, nodes };
+        let (fit, found) = fit_pool(&setting.parts_of(&runs), &setting)?;
+        networks.extend(fit.networks());
+        findings.extend(found);
     }
-    let tasks = survey::tasks(&fitted, line).len() + survey::curve_names(&fitted) / 3;
-    if tasks > MOST_TASKS {
+    networks.sort_by_key(|network| network.memory_node);
+    Ok((networks, findings))
+}
+
+fn fit_pool(runs: &[Run], setting: &Setting) -> Result<(Fit, Findings), Error> {
+    let all: Vec<&Run> = runs.iter().collect();
+    let fitted: Vec<&Run> = runs.iter().filter(|run| !run.withheld).collect();
+    let tasks = survey::tasks(&fitted, setting.line).len() + survey::curve_names(&fitted) / 3;
+    if tasks > MAX_TASKS {
         return Err(Error::Measurements(format!(
-            "the measurements name {tasks} tasks on one memory node, and the limit is {MOST_TASKS}. \
+            "the measurements name {tasks} tasks on one memory node, and the limit is {MAX_TASKS}. \
              Rows of one task must share its name; if they do, fit fewer tasks at a time"
         )));
     }
-    let fit = fit::best(&fitted, node, line).ok_or_else(|| {
+    let fit = select::best(&fitted, setting).ok_or_else(|| {
         Error::Measurements(
             "no network fits these figures; check that bandwidth_gbs is in GB/s, summed over \
              each row's cores, and that latency_ns is in nanoseconds"
                 .into(),
         )
     })?;
-    let mut findings = Findings {
-        parameters: parameters::of(&fit),
-        points: points::compare(&fit, &fitted, &all),
-        curves: curves::of(&fit, &all),
-        notes: stray_note(&fit.strays(&fitted)).into_iter().collect(),
-    };
+    let resources = resources::of(&fit);
+    let mut notes = Vec::from_iter(outliers(&fit, &fitted));
+    notes.extend(Note::unconverged(&fit.model.estimate, Family::Cores));
+    notes.extend(resources::notes(&fit, &resources));
+    let mut points = points::compare(&fit, &fitted, &all);
     if fitted.len() == all.len() {
-        let unseen = points::cross_validate(&all, tasks, node, line);
-        findings.notes.extend((!unseen.is_empty()).then(|| CROSS_VALIDATED.into()));
-        findings.points.extend(unseen);
+        let unseen = points::cross_validate(&all, tasks, setting);
+        notes.extend((!unseen.is_empty()).then_some(Note::CrossValidated));
+        points.extend(unseen);
     }
-    Ok(Some((fit.network, findings.at(Site { memory_node: node, node, ..Site::default() }))))
+    let findings = Findings {
+        parameters: parameters::of(&fit),
+        curves: curves::of(&fit, &all),
+        dealt_curves: curves::by_dealing(&fit, &all),
+        points,
+        resources,
+        notes,
+    };
+    Ok((fit, findings))
 }
 
-fn stray_note(strays: &[(&Member, f64)]) -> Option<String> {
-    let (worst, misfit) = strays.first()?;
-    let measured = worst.row.bandwidth_gbs.0;
-    Some(format!(
-        "The model does not follow {} of the fitted rows, and gives them little weight. The worst is {:?}: \
-         {measured:.2} GB/s measured, {:.2} modelled. In a table of your own, check that it is a total \
-         over its cores, and that memory, not a cache or a lock, sets its pace.",
-        strays.len(),
-        worst.label,
-        measured * misfit.exp()
-    ))
+fn outliers(fit: &Fit, runs: &[&Run]) -> Option<Note> {
+    let outliers = fit.outliers(runs);
+    let (worst, misfit) = outliers.first()?;
+    let measured = worst.row.bandwidth_gbs;
+    let modelled = Gbs(measured.0 * misfit.exp());
+    Some(Note::Outliers { count: outliers.len(), worst: worst.label.clone(), measured, modelled })
 }

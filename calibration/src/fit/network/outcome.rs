@@ -3,166 +3,323 @@
 use std::collections::BTreeMap;
 
 use contend_formats::measurements::Family;
-use contend_formats::units::Gbs;
+use contend_formats::network::FittedNetwork;
+use contend_formats::units::{Gbs, NodeId};
+use contend_model::network::Solver;
 
-use super::fitted::{self, Job, Network};
-use super::layout::{self, LN_LATENCY, TaskId};
-use super::priors;
-use super::survey::{self, TaskFacts};
-use crate::fit::estimate::Uncertain;
+use super::links::Layout;
+use super::model::parameters::MemoryParameters;
+use super::model::{Circuit, Job, LARGE_MISFIT, Model, Pool, Source, Stop, Wiring};
+use super::survey::{self, Survey, TaskFacts, TaskId};
+use super::unknowns::curve_weight;
+use crate::deal::Place;
+use crate::fit::estimate::{Param, Parameters};
 use crate::fit::findings::is_identified;
-use crate::fit::runs::{Member, Run};
+use crate::runs::{Member, Run};
 use crate::stats::largest;
 
-/// The memory was filled if some run drew this share of its peak.
-const FILLED: f64 = 0.85;
+/// A resource was filled if some run drew this share of its peak.
+pub(crate) const FILLED: f64 = 0.85;
 /// A curve's lightest load is often written as 0 GB/s.
-const LEAST_TRAFFIC: f64 = 1e-3;
+const MIN_TRAFFIC: f64 = 1e-3;
+/// The stored rate table reaches a wait of this many idle latencies.
+const TABLE_WAIT: f64 = 6.0;
 
-/// A network, and what it was fitted from.
+/// A model of one pool, and what it was fitted from.
 pub(super) struct Fit {
-    pub(super) network: Network,
+    pub(super) model: Model,
+    pub(super) parameters: Parameters,
     pub(super) tasks: Vec<TaskFacts>,
-    /// Where each bandwidth-latency curve's log weight stands among the parameters.
-    pub(super) curve_weights: BTreeMap<String, usize>,
-    /// The most read traffic that the runs prove the memory can serve, in GB/s.
-    pub(super) proven_peak: f64,
+    pub(super) layout: Layout,
+    contended: bool,
+    /// For each memory and link, the most read traffic that the runs prove it can carry, in GB/s.
+    proven: BTreeMap<Stop, f64>,
+    /// For each node, the most plain traffic and the most cores that a run had on its memory.
+    extents: BTreeMap<NodeId, (f64, u32)>,
 }
 
-/// A run as jobs, one for each member. `None` if it holds a task that is not among `tasks`.
-pub(super) fn jobs(tasks: &[TaskFacts], run: &Run) -> Option<Vec<Job>> {
+fn job(member: &Member, source: Source) -> Job {
+    let placement = Place::at(member.row.site, member.row.spread).placement;
+    Job { source, placement, width: 1, slots: member.slots.clone() }
+}
+
+/// A run as jobs, one for each member. `None` if it holds a task that was not fitted.
+pub(super) fn jobs(wiring: &Wiring, run: &Run) -> Option<Vec<Job>> {
     let job = |member: &Member| {
-        let id = survey::find(tasks, member)?;
-        Some(Job::fitted(id, tasks[id.0].writes(), member.row.cores))
+        let pool =
+            wiring.pool(member.row.site.memory_node).filter(|_| run.family != Family::Load)?;
+        Some(job(member, pool.find(&member.row.task, member.task_site)?))
     };
-    run.members.iter().map(job).collect::<Option<_>>().filter(|_| run.family != Family::Load)
+    run.members.iter().map(job).collect()
 }
 
-/// ln(modelled / measured rate) for each member of a run, whose jobs are `mix`.
-pub(super) fn misfits(at: &[f64], mix: &[Job], run: &Run) -> Vec<f64> {
-    let delay = fitted::settle(at, mix).delay;
-    let misfit = |(job, member): (&Job, &Member)| (job.copy(at).rate(delay) / member.rate()).ln();
-    mix.iter().zip(&run.members).map(misfit).collect()
+/// ln(modelled / measured) for each member of a run, given each one's modelled traffic.
+pub(super) fn misfits(run: &Run, mut traffic: Vec<f64>) -> Vec<f64> {
+    for (traffic, member) in traffic.iter_mut().zip(&run.members) {
+        *traffic = (*traffic / member.row.bandwidth_gbs.0).ln();
+    }
+    traffic
+}
+
+/// A point of a bandwidth-latency curve, as a closed network that holds traffic × latency in flight.
+pub(super) struct CurvePoint {
+    pub(super) circuit: Circuit,
+    in_flight: f64,
+}
+
+impl CurvePoint {
+    pub(super) fn of(wiring: &Wiring, parameters: &Parameters, member: &Member) -> Option<Self> {
+        let in_flight = member.row.bandwidth_gbs.0.max(MIN_TRAFFIC) * member.row.latency_ns?.0;
+        let weight = parameters.get(&curve_weight(&member.row.task))?;
+        Some(Self::holding(wiring, member, weight, in_flight))
+    }
+
+    /// A member's threads, with so many bytes in flight among them.
+    pub(super) fn holding(wiring: &Wiring, member: &Member, weight: Param, in_flight: f64) -> Self {
+        let (tokens, write_share) =
+            (in_flight / member.slots.len() as f64, member.row.write_share.unwrap_or(0.0));
+        let source = Source::InFlight { tokens, weight, write_share };
+        Self { circuit: Circuit::of(wiring, &[job(member, source)]), in_flight }
+    }
+
+    /// The time that the network gives those requests.
+    pub(super) fn latency(&self, at: &[f64], solver: &mut Solver) -> f64 {
+        self.in_flight / self.circuit.solve(at, solver)[0]
+    }
+}
+
+/// What one run drew from one memory. An outlier counts only as far as the model follows it.
+struct Draw {
+    node: NodeId,
+    plain: f64,
+    weighted: f64,
+    /// The weight of the member that drew the most.
+    weight: Param,
+}
+
+impl Fit {
+    pub(super) fn new(
+        model: Model,
+        parameters: Parameters,
+        survey: &Survey,
+        layout: Layout,
+    ) -> Self {
+        let (tasks, contended) = (survey.tasks.clone(), survey.contended);
+        let (proven, extents) = (BTreeMap::new(), BTreeMap::new());
+        Self { model, parameters, tasks, layout, contended, proven, extents }
+    }
+
+    pub(super) fn pool(&self) -> &Pool {
+        &self.model.wiring.pools[0]
+    }
+
+    pub(super) fn memory(&self, node: NodeId) -> &MemoryParameters {
+        self.model.wiring.memory(node).unwrap_or(&self.pool().memory)
+    }
+
+    pub(super) fn evidence(&self) -> f64 {
+        self.model.estimate.evidence
+    }
+
+    /// The most read traffic that the runs prove one of these can carry.
+    pub(super) fn proven(&self, stops: impl Iterator<Item = Stop>) -> f64 {
+        stops.filter_map(|stop| self.proven.get(&stop).copied()).fold(0.0, f64::max)
+    }
+
+    /// The same for a memory, and those that were found to be just like it.
+    pub(super) fn proven_peak(&self, node: NodeId) -> f64 {
+        self.proven(self.twins(node).map(Stop::Memory))
+    }
+
+    fn twins(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        let nodes = self.pool().nodes.iter().copied();
+        nodes.filter(move |&other| self.memory(other).capacity == self.memory(node).capacity)
+    }
+
+    /// The weight of a member's traffic.
+    pub(super) fn weight(&self, member: &Member) -> Option<Param> {
+        if member.row.family == Some(Family::Load) {
+            return self.parameters.get(&curve_weight(&member.row.task));
+        }
+        match self.pool().find(&member.row.task, member.task_site)? {
+            Source::Fitted { parameters, .. } => Some(parameters.weight),
+            _ => None,
+        }
+    }
+
+    /// A run of tasks as the model solves it, with each member's misfit.
+    fn solve(&self, run: &Run, solver: &mut Solver) -> Option<(Circuit, Vec<f64>)> {
+        let circuit = Circuit::of(&self.model.wiring, &jobs(&self.model.wiring, run)?);
+        let misfits = misfits(run, circuit.solve(self.model.values(), solver));
+        Some((circuit, misfits))
+    }
+
+    fn misfits<'a>(&self, run: &'a Run) -> impl Iterator<Item = (&'a Member, f64)> + use<'a> {
+        let misfits = self.solve(run, &mut Solver::default()).map(|(_, misfits)| misfits);
+        run.members.iter().zip(misfits.unwrap_or_default())
+    }
+
+    /// The members that the model does not follow, with their misfits, worst first.
+    pub(super) fn outliers<'a>(&self, runs: &[&'a Run]) -> Vec<(&'a Member, f64)> {
+        let all = runs.iter().flat_map(|run| self.misfits(run));
+        let mut outliers: Vec<_> = all.filter(|(_, misfit)| misfit.abs() > LARGE_MISFIT).collect();
+        outliers.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        outliers
+    }
+
+    fn draws(&self, run: &Run) -> Vec<Draw> {
+        let (at, mut solver) = (self.model.values(), Solver::default());
+        let circuit = self.solve(run, &mut solver).map(|(circuit, _)| circuit);
+        let draw = |node: NodeId| {
+            let weighted = |m: &Member| Some(self.weight(m)?.value(at) * m.row.bandwidth_gbs.0);
+            let measured: f64 = run.members_on(node).map(weighted).sum::<Option<f64>>()?;
+            let modelled = match &circuit {
+                Some(circuit) => solver.load(circuit.resource(Stop::Memory(node))?).throughput,
+                None => self.memory(node).table(at).peak(),
+            };
+            let followed = (modelled / measured).min(1.0);
+            let weight = self.weight(survey::heaviest(run.members_on(node))?)?;
+            Some(Draw {
+                node,
+                plain: run.traffic_on(node).0 * followed,
+                weighted: measured * followed,
+                weight,
+            })
+        };
+        run.memory_nodes().into_iter().filter_map(draw).collect()
+    }
+
+    /// Whether some run came near a peak that the runs determine.
+    fn was_filled(&self, draws: &[Draw]) -> bool {
+        let peak = |node, at: &[f64]| self.memory(node).table(at).peak();
+        let peaks: BTreeMap<NodeId, f64> =
+            self.pool().nodes.iter().map(|&node| (node, peak(node, self.model.values()))).collect();
+        let fullness = |draw: &Draw| draw.weighted / peaks[&draw.node];
+        let Some(fullest) = draws.iter().max_by(|a, b| fullness(a).total_cmp(&fullness(b))) else {
+            return false;
+        };
+        // The peak is asked for in that run's own traffic, since what a write costs may be unknown.
+        let inputs = [self.memory(fullest.node).table_inputs(), vec![fullest.weight]].concat();
+        let own_peak = |at: &[f64]| peak(fullest.node, at) / fullest.weight.value(at);
+        is_identified(self.model.estimate.derive_over(&inputs, own_peak))
+            && fullness(fullest) >= FILLED
+    }
+
+    /// Stores how far the runs reached, and how well each task was followed.
+    pub(super) fn judge(&mut self, runs: &[&Run], other_caches_per_link: Option<u32>) {
+        let draws: Vec<Draw> = runs.iter().flat_map(|run| self.draws(run)).collect();
+        self.measure_extents(runs, &draws);
+        self.prove_links(runs);
+        let most_traffic =
+            largest(self.extents.values().map(|&(traffic, _)| traffic)).unwrap_or(0.0);
+        let most_asked = largest(runs.iter().filter_map(|run| self.most_asked(run))).unwrap_or(0.0);
+        let saturated = self.contended && !is_one_step(runs) && self.was_filled(&draws);
+        let misfits = self.task_misfits(runs);
+
+        let stored = &mut self.model.wiring.pools[0].stored;
+        stored.tasks.iter_mut().zip(misfits).for_each(|(task, misfit)| task.misfit = misfit);
+        stored.model_error = self.model.estimate.model_error;
+        stored.saturated = saturated;
+        stored.most_demand_gbs = Gbs(most_asked.max(most_traffic));
+        stored.other_caches_per_link = other_caches_per_link;
+    }
+
+    fn measure_extents(&mut self, runs: &[&Run], draws: &[Draw]) {
+        // On a link of their own, writes show nothing of what the memory can read.
+        let has_write_link = self.pool().memory.write_link.is_some();
+        for draw in draws {
+            let reads = if has_write_link { draw.plain.min(draw.weighted) } else { draw.plain };
+            let proven = self.proven.entry(Stop::Memory(draw.node)).or_default();
+            *proven = proven.max(reads);
+            let (traffic, _) = self.extents.entry(draw.node).or_default();
+            *traffic = traffic.max(draw.plain);
+        }
+        for run in runs {
+            for node in run.memory_nodes() {
+                let (_, cores) = self.extents.entry(node).or_default();
+                *cores = run.cores_on(node).max(*cores);
+            }
+        }
+    }
+
+    /// A link has carried what the model sends through it, less what that overstates the run.
+    fn prove_links(&mut self, runs: &[&Run]) {
+        let mut solver = Solver::default();
+        for run in runs {
+            let Some((circuit, misfits)) = self.solve(run, &mut solver) else { continue };
+            let overstated = misfits.into_iter().fold(0.0, f64::max).exp();
+            for stop in (0..run.members.len()).flat_map(|job| circuit.stops_of(job)) {
+                if let (Stop::Link(_) | Stop::NodeLink(..), Some(id)) =
+                    (stop, circuit.resource(stop))
+                {
+                    let proven = self.proven.entry(stop).or_default();
+                    *proven = proven.max(solver.load(id).throughput / overstated);
+                }
+            }
+        }
+    }
+
+    /// The most that a run's tasks would have drawn from one memory, each at its rate alone.
+    fn most_asked(&self, run: &Run) -> Option<f64> {
+        let mix = self.model.wiring.mix(jobs(&self.model.wiring, run)?).ok()?;
+        let solo = mix.solo_traffic(self.model.values());
+        largest(run.memory_nodes().into_iter().map(|node| mix.asked(node, &solo)))
+    }
+
+    /// For each task, the size of log error that a quarter of its runs beside others reach.
+    fn task_misfits(&self, runs: &[&Run]) -> Vec<f64> {
+        let mut alone = vec![0.0; self.tasks.len()];
+        let mut in_company = vec![Vec::new(); self.tasks.len()];
+        for run in runs {
+            for (member, misfit) in self.misfits(run) {
+                match survey::find(&self.tasks, member) {
+                    Some(TaskId(task)) if run.is_solo() => alone[task] = misfit.abs(),
+                    Some(TaskId(task)) => in_company[task].push(misfit.abs()),
+                    None => {}
+                }
+            }
+        }
+        let summed_up = |(mut own, alone): (Vec<f64>, f64)| {
+            own.sort_by(|a, b| b.total_cmp(a));
+            // From three runs on, the worst is passed over: one outlier says little of the task.
+            let misfit = own.get((own.len() + 1) / 4).copied().unwrap_or(0.0);
+            // A solo run that is off is an outlier only while the task's other runs are followed.
+            if misfit > LARGE_MISFIT { misfit + alone } else { misfit }
+        };
+        in_company.into_iter().zip(alone).map(summed_up).collect()
+    }
+
+    /// A profile's entry for each node.
+    pub(super) fn networks(&self) -> Vec<FittedNetwork> {
+        let (pool, at) = (self.pool(), self.model.values());
+        let entry = |&node: &NodeId| {
+            let extents = self.twins(node).filter_map(|twin| self.extents.get(&twin));
+            let most_traffic = extents.map(|&(traffic, _)| traffic).fold(0.0, f64::max);
+            let (memory, line) = (self.memory(node), pool.stored.line_bytes.0 as f64);
+            let mut rate_table = Vec::new();
+            for load in memory.table(at).trace(TABLE_WAIT) {
+                if pool.stored.saturated || load.throughput <= most_traffic {
+                    let lines_per_ns = load.throughput / line;
+                    let held = lines_per_ns * memory.latency.value(at) * (1.0 + load.wait);
+                    rate_table.push([held, lines_per_ns * 1e3]);
+                }
+            }
+            FittedNetwork {
+                most_traffic_gbs: Gbs(most_traffic),
+                most_cores: self.extents.get(&node).map_or(0, |&(_, cores)| cores),
+                rate_table,
+                ..self.model.store(pool, node, &self.parameters)
+            }
+        };
+        pool.nodes.iter().map(entry).collect()
+    }
 }
 
 /// One step from one core to two shows no plateau. What slows two neighbouring cores may be a link
 /// that only they share, in front of a far wider memory.
 fn is_one_step(runs: &[&Run]) -> bool {
-    runs.iter().filter(|run| run.family != Family::Load).map(|run| run.cores()).max() == Some(2)
-}
-
-/// The latency that the network gives to the requests that a curve's point had in flight.
-pub(super) fn loaded_latency(at: &[f64], point: &Member, ln_weight: usize) -> f64 {
-    let traffic = point.row.bandwidth_gbs.0.max(LEAST_TRAFFIC);
-    let latency = point.row.latency_ns.unwrap_or_default().0;
-    let demand = layout::in_flight(at, traffic, latency, at[ln_weight].exp());
-    layout::latency(at) * demand.stretch(layout::table(at).settle(&[demand]).delay)
-}
-
-impl Fit {
-    /// The weight of a bandwidth-latency curve's traffic.
-    pub(super) fn curve_weight(&self, name: &str) -> Option<f64> {
-        self.curve_weights.get(name).map(|&index| self.network.values()[index].exp())
-    }
-
-    /// The model's latency for a point of a bandwidth-latency curve.
-    pub(super) fn loaded_latency(&self, point: &Member) -> Option<Uncertain> {
-        let &weight = self.curve_weights.get(&point.row.task)?;
-        let inputs = [&layout::TABLE[..], &[LN_LATENCY, weight]].concat();
-        let estimate = &self.network.estimate;
-        let latency = estimate.derive_over(&inputs, |at| loaded_latency(at, point, weight));
-        Some(latency.widened(estimate.model_error).widened(priors::LATENCY_ERROR))
-    }
-
-    /// Each member of a run of tasks, with its misfit.
-    fn misfits<'a>(&self, run: &'a Run) -> Vec<(&'a Member, f64)> {
-        let Some(mix) = jobs(&self.tasks, run) else { return Vec::new() };
-        run.members.iter().zip(misfits(self.network.values(), &mix, run)).collect()
-    }
-
-    /// The members that the model does not follow, with their misfits, worst first.
-    pub(super) fn strays<'a>(&self, runs: &[&'a Run]) -> Vec<(&'a Member, f64)> {
-        let all = runs.iter().flat_map(|run| self.misfits(run));
-        let mut strays: Vec<_> =
-            all.filter(|(_, misfit)| misfit.abs() > fitted::LARGE_MISFIT).collect();
-        strays.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-        strays
-    }
-
-    /// Where the log weight of a member's traffic stands among the parameters.
-    fn ln_weight(&self, member: &Member) -> Option<usize> {
-        match member.row.family {
-            Some(Family::Load) => self.curve_weights.get(&member.row.task).copied(),
-            _ => survey::find(&self.tasks, member).map(TaskId::ln_weight),
-        }
-    }
-
-    /// A run's traffic, plain and weighted. An outlier counts only as far as the model follows it.
-    fn traffic(&self, run: &Run) -> Option<(f64, f64)> {
-        let at = self.network.values();
-        let weighted =
-            |member: &Member| Some(at[self.ln_weight(member)?].exp() * member.row.bandwidth_gbs.0);
-        let measured: f64 = run.members.iter().map(weighted).sum::<Option<f64>>()?;
-        let modelled = match jobs(&self.tasks, run) {
-            Some(mix) => fitted::settle(at, &mix).traffic,
-            None => self.network.table().peak(),
-        };
-        let followed = (modelled / measured).min(1.0);
-        Some((run.traffic().0 * followed, measured * followed))
-    }
-
-    /// Whether some run came near a peak that the runs determine.
-    fn was_filled(&self, runs: &[&Run]) -> Option<bool> {
-        let traffics = runs.iter().filter_map(|run| Some((self.traffic(run)?.1, run)));
-        let (most, fullest) = traffics.max_by(|a, b| a.0.total_cmp(&b.0))?;
-        // The peak is asked for in that run's own traffic, since what a write costs may be unknown.
-        let weight = self.ln_weight(survey::heaviest(&fullest.members)?)?;
-        let own_peak = |at: &[f64]| layout::table(at).peak() / at[weight].exp();
-        let own_peak =
-            self.network.estimate.derive_over(&[&layout::TABLE[..], &[weight]].concat(), own_peak);
-        Some(is_identified(own_peak) && most >= FILLED * self.network.table().peak())
-    }
-
-    /// Stores how far the runs reached, and how well each task was followed.
-    pub(super) fn judge(&mut self, runs: &[&Run], contended: bool) {
-        let saturated = contended && !is_one_step(runs) && self.was_filled(runs) == Some(true);
-        let asked =
-            runs.iter().filter_map(|run| Some(self.network.asked(&jobs(&self.tasks, run)?)));
-        let most_asked = largest(asked).unwrap_or(0.0);
-        let traffics: Vec<(f64, f64)> = runs.iter().filter_map(|run| self.traffic(run)).collect();
-        let most = largest(traffics.iter().map(|&(plain, _)| plain)).unwrap_or(0.0);
-        // On a link of their own, writes show nothing of what the memory can read.
-        let linked = self.network.table().write_link.is_some();
-        let reads = largest(traffics.iter().map(|&(plain, weighted)| plain.min(weighted)));
-        self.proven_peak = reads.filter(|_| linked).unwrap_or(most);
-        let mut misfits = vec![(0.0, Vec::new()); self.tasks.len()];
-        for run in runs {
-            for (member, misfit) in self.misfits(run) {
-                match survey::find(&self.tasks, member).map(|id| &mut misfits[id.0]) {
-                    Some((alone, _)) if run.is_solo() => *alone = misfit.abs(),
-                    Some((_, in_company)) => in_company.push(misfit.abs()),
-                    None => {}
-                }
-            }
-        }
-
-        let (latency, table) = (layout::latency(self.network.values()), self.network.table());
-        let stored = &mut self.network.stored;
-        for (task, (alone, mut own)) in stored.tasks.iter_mut().zip(misfits) {
-            own.sort_by(|a, b| b.total_cmp(a));
-            // From three runs on, the worst is passed over: one outlier says little of the task.
-            task.misfit = own.get((own.len() + 1) / 4).copied().unwrap_or(0.0);
-            // A stray solo run is an outlier only while the task's other runs are followed.
-            if task.misfit > fitted::LARGE_MISFIT {
-                task.misfit += alone;
-            }
-        }
-        let measured = table.trace(6.0).filter(|state| saturated || state.traffic <= most);
-        let line = stored.line_bytes.0 as f64;
-        let lines =
-            measured.map(|state| (state.traffic / line, latency * (1.0 + state.delay.memory)));
-        stored.rate_table = lines.map(|(rate, stay)| [rate * stay, rate * 1e3]).collect();
-        (stored.saturated, stored.most_traffic_gbs) = (saturated, Gbs(most));
-        stored.most_demand_gbs = Gbs(most_asked.max(most));
-    }
+    let of_tasks = runs.iter().filter(|run| run.family != Family::Load);
+    let cores =
+        of_tasks.flat_map(|run| run.memory_nodes().into_iter().map(|node| run.cores_on(node)));
+    cores.max() == Some(2)
 }

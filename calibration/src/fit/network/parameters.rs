@@ -1,152 +1,44 @@
-//! The fitted network as parameters that a reader can interpret.
+//! The fitted network as parameters that a reader can interpret. Each is computed from the very
+//! network that predicts.
 
-use contend_formats::profile::Parameter;
-use contend_formats::units::Interval;
+use contend_formats::machine::Site;
+use contend_formats::parameter::{Parameter, ParameterKey};
+use contend_formats::topology::Spread;
+use contend_formats::units::NodeId;
+use contend_model::network::{Flow, Solver};
 
-use super::fluid::Demand;
-use super::layout::{self, LN_LATENCY, MEMORY_PARAMETERS, TaskId};
+use super::model::{Circuit, Source, Stop};
 use super::outcome::Fit;
-use super::priors::TIMING_SCATTER;
+use super::resources;
 use super::survey::TaskFacts;
+use crate::deal::Place;
 use crate::fit::estimate::Uncertain;
-use crate::fit::findings::{Term, at_least, at_most, is_identified};
-use crate::fit::runs::FASTEST_DRAM;
-
-const MU: Term = Term("mu", "1/µs", "the rate at which an idle memory answers one request");
-const B: Term = Term("B", "requests", "how many requests the memory serves at once");
-const PEAK: Term = Term("peak_bandwidth", "GB/s", "B × mu: the most that the memory can read");
-const PATH: Term = Term("path_delay", "ns", "the part of 1/mu that no neighbour can lengthen");
-const WRITE_COST: Term = Term("write_cost", "× reads", "the cost of traffic that is half writes");
-const WRITE_LINK: Term = Term("write_link", "GB/s", "the most writes that their own link carries");
-const SOLO: Term = Term("solo_bandwidth", "GB/s", "one copy's traffic when it runs alone");
-const WEIGHT: Term = Term("weight", "× reads", "what the task's traffic costs the memory");
-const SHARED: Term =
-    Term("shared_fraction", "share", "p: the part of the memory that one copy takes");
-pub(crate) const LAMBDA: Term =
-    Term("lambda", "1/µs", "the rate at which a token at home is sent again");
-pub(crate) const TOKENS: Term =
-    Term("tokens", "requests", "the requests that one core keeps going");
+use crate::fit::findings::{at_least, at_most, bounded, estimated, is_identified, known};
+use crate::runs::FASTEST_DRAM;
 
 /// No core keeps more requests going, prefetches and write-backs included.
-const MOST_TOKENS: f64 = 256.0;
+const MAX_TOKENS: f64 = 256.0;
+/// The error of a chase's λ, which comes from its time on cache-resident data.
+const TIMED_LAMBDA_SIGMA: f64 = super::priors::TIMING_SCATTER;
 
 pub(super) fn of(fit: &Fit) -> Vec<Parameter> {
-    let mut parameters = of_memory(fit);
-    for (index, task) in fit.tasks.iter().enumerate() {
-        let own = |parameter| Parameter {
-            task: Some(task.name.clone()),
-            site: Some(task.site),
-            ..parameter
-        };
-        parameters.extend(of_task(fit, TaskId(index), task).into_iter().map(own));
+    let mut parameters = Vec::new();
+    for &node in &fit.pool().nodes {
+        let site = Some(Site { memory_node: node, node, ..Site::default() });
+        parameters.extend(of_memory(fit, node).into_iter().map(|own| Parameter { site, ..own }));
     }
-    parameters
-}
-
-/// The least that the idle latency can be: from the data, or else from what DRAM can do.
-fn least_latency(fit: &Fit) -> f64 {
-    let latency = fit.network.estimate.derive_over(&[LN_LATENCY], layout::latency);
-    if is_identified(latency) { latency.low() } else { FASTEST_DRAM.0 }
-}
-
-fn of_memory(fit: &Fit) -> Vec<Parameter> {
-    let network = &fit.network;
-    let inputs = Vec::from_iter(0..MEMORY_PARAMETERS);
-    let derive = |function: &dyn Fn(&[f64]) -> f64| network.estimate.derive_over(&inputs, function);
-    let line = network.line().0 as f64;
-    let peak = derive(&|at| layout::table(at).peak());
-    let latency = derive(&layout::latency);
-    let least_peak = if network.stored.saturated { peak.low() } else { fit.proven_peak };
-    let least_servers = at_least(least_peak * least_latency(fit) / line);
-    let mu = MU.estimated(derive(&|at| 1e3 / layout::latency(at)), at_most(1e3 / FASTEST_DRAM.0));
-    let write_link = network.table().write_link.map(|_| {
-        let link = derive(&|at| at[layout::LN_WRITE_LINK].exp());
-        WRITE_LINK.estimated(link, at_least(link.low()))
-    });
-    if !network.stored.saturated {
-        let bounds = [mu, B.bounded(least_servers), PEAK.bounded(at_least(least_peak))];
-        return bounds.into_iter().chain(write_link).collect();
-    }
-    let servers = derive(&|at| layout::table(at).peak() * layout::latency(at) / line);
-    let mut parameters =
-        vec![mu, B.estimated(servers, least_servers), PEAK.estimated(peak, at_least(least_peak))];
-    let table = network.table();
-    parameters.extend(write_link);
-    if is_identified(latency) && table.queue_share < 0.999 {
-        // A long path before a soft knee looks much like a short one before a sharp knee, so the
-        // path is known only where the shared part of the latency is.
-        let path = derive(&|at| (1.0 - layout::table(at).queue_share) * layout::latency(at));
-        let shared = derive(&|at| layout::table(at).queue_share);
-        let bound = at_most(latency.high());
-        parameters.push(if is_identified(shared) {
-            PATH.estimated(path, bound)
-        } else {
-            PATH.bounded(bound)
-        });
-    }
-    let scaled =
-        fit.tasks.iter().filter(|task| task.most_copies > 1).filter_map(|task| task.write_share);
-    let (least, most) = scaled.fold((1.0f64, 0.0f64), |(low, high), x| (low.min(x), high.max(x)));
-    // Its prior is narrow enough to pass for a finding, unless both ends were measured.
-    if least < 0.1 && most > 0.3 {
-        let cost = derive(&|at| layout::ln_weight_of_writes(at, 0.5).exp());
-        parameters.push(WRITE_COST.estimated(cost, at_least(cost.low())));
-    }
-    parameters
-}
-
-fn of_task(fit: &Fit, id: TaskId, task: &TaskFacts) -> Vec<Parameter> {
-    let network = &fit.network;
-    let inputs = [&layout::TABLE[..], &[LN_LATENCY], &id.parameters()].concat();
-    let derive = |function: &dyn Fn(&[f64], Demand) -> f64| {
-        network.estimate.derive_over(&inputs, |at| function(at, id.demand(at, task.writes())))
-    };
-    let line = network.line().0 as f64;
-    let solo = derive(&|at, copy| copy.rate(layout::table(at).settle(&[copy]).delay));
-    let mut parameters = match task.tokens {
-        Some(tokens) => of_chase(task, Uncertain { value: tokens, ..solo }, solo.value / line),
-        None => {
-            let tokens =
-                derive(&|at, copy| copy.free / line * layout::latency(at) / id.stall_share(at));
-            let lambda = derive(&|at, _| lambda(id.stall_share(at), layout::latency(at)));
-            // Until the runs show the tokens, all that bounds λ is that each is sent at least this often.
-            let least_lambda = if is_identified(tokens) {
-                lambda.low()
-            } else {
-                1e3 * solo.low() / line / MOST_TOKENS
+    for ((source, _), facts) in fit.pool().tasks().zip(&fit.tasks) {
+        for &site in &facts.sites {
+            let own = |parameter| Parameter {
+                task: Some(facts.name.clone()),
+                site: Some(site),
+                ..parameter
             };
-            vec![
-                LAMBDA.estimated(lambda, at_least(least_lambda)),
-                // Little's law: at least these are in the memory at any time.
-                TOKENS.estimated(tokens, at_least(solo.low() / line * least_latency(fit))),
-            ]
+            let task = Task::at(fit, source, facts, site);
+            parameters.extend(task.iter().flat_map(Task::parameters).map(own));
         }
-    };
-    parameters.push(SOLO.estimated(solo, at_least(task.lightest_rate)));
-    if task.tokens.is_some() {
-        return parameters;
     }
-    if network.stored.saturated {
-        let share = derive(&|at, copy| {
-            let table = layout::table(at);
-            let state = table.settle(&[copy]);
-            let written = copy.write_share * copy.rate(state.delay);
-            let of_link = table.write_link.map_or(0.0, |link| written / link);
-            (state.traffic / table.peak()).max(of_link).min(1.0)
-        });
-        parameters.push(SHARED.estimated(share, at_most(share.high().min(1.0))));
-        if task.most_copies > 1 {
-            let weight = derive(&|_, copy| copy.weight);
-            parameters.push(WEIGHT.estimated(weight, at_least(weight.low())));
-        }
-    } else {
-        let own = solo.high() * network.values()[id.ln_weight()].exp();
-        let of_link = network.table().write_link.map_or(0.0, |_| {
-            derive(&|at, copy| copy.free * copy.write_share / at[layout::LN_WRITE_LINK].exp())
-                .high()
-        });
-        parameters.push(SHARED.bounded(at_most((own / fit.proven_peak).max(of_link).min(1.0))));
-    }
+    parameters.sort_by_key(|parameter| (parameter.task.is_some(), parameter.site));
     parameters
 }
 
@@ -155,15 +47,186 @@ pub(crate) fn lambda(stall_share: f64, latency_ns: f64) -> f64 {
     1e3 * stall_share / ((1.0 - stall_share) * latency_ns)
 }
 
-/// A task that reports latency shows its tokens by Little's law, and λ by timing: U = X / (λ·m).
-fn of_chase(task: &TaskFacts, tokens: Uncertain, lines_per_ns: f64) -> Vec<Parameter> {
-    let round_trips = 1e3 * lines_per_ns / tokens.value;
-    let lambda = match task.utilisation.filter(|&busy| busy > 0.0) {
-        Some(busy) => {
-            let lambda = Uncertain { value: round_trips / busy, spread: TIMING_SCATTER };
-            LAMBDA.known(lambda.value, lambda.interval())
+/// The least that the idle latency can be: from the data, or else from what DRAM can do.
+fn min_latency(fit: &Fit, node: NodeId) -> f64 {
+    let latency = fit.model.estimate.of(fit.memory(node).latency);
+    if is_identified(latency) { latency.low() } else { FASTEST_DRAM.0 }
+}
+
+fn of_memory(fit: &Fit, node: NodeId) -> Vec<Parameter> {
+    let (memory, estimate, stored) = (fit.memory(node), &fit.model.estimate, &fit.pool().stored);
+    let line = stored.line_bytes.0 as f64;
+    let inputs = [memory.table_inputs(), vec![memory.latency]].concat();
+    let servers = estimate
+        .derive_over(&inputs, |at| memory.table(at).peak() * memory.latency.value(at) / line);
+    let min_servers = at_least(resources::min_peak(fit, node) * min_latency(fit, node) / line);
+    let latency = estimate.of(memory.latency);
+    let mu = Uncertain { value: 1e3 / latency.value, ..latency };
+    let mut parameters = vec![
+        estimated(ParameterKey::Mu, mu, at_most(1e3 / FASTEST_DRAM.0)),
+        match stored.saturated {
+            true => estimated(ParameterKey::B, servers, min_servers),
+            false => bounded(ParameterKey::B, min_servers),
+        },
+        resources::peak_bandwidth(fit, node),
+    ];
+    parameters.extend(resources::write_link(fit));
+    if stored.saturated {
+        parameters.extend(path_delay(fit, node));
+        parameters.extend(write_cost(fit));
+    }
+    if let Some(delay) = fit.pool().node_link.and_then(|link| link.delay) {
+        let delay = estimate.of(delay);
+        parameters.extend(
+            is_identified(latency)
+                .then(|| estimated(ParameterKey::LinkDelay, delay, at_least(0.0))),
+        );
+    }
+    parameters
+}
+
+fn path_delay(fit: &Fit, node: NodeId) -> Option<Parameter> {
+    let (memory, estimate) = (fit.memory(node), &fit.model.estimate);
+    let (latency, shared) = (estimate.of(memory.latency), estimate.of(memory.queue_share));
+    if !is_identified(latency) || shared.value >= 0.999 {
+        return None;
+    }
+    let path = estimate.derive_over(&[memory.latency, memory.queue_share], |at| {
+        (1.0 - memory.queue_share.value(at)) * memory.latency.value(at)
+    });
+    // A long path before a soft knee looks much like a short one before a sharp knee, so the path
+    // is known only where the shared part of the latency is.
+    let bound = at_most(latency.high());
+    Some(match is_identified(shared) {
+        true => estimated(ParameterKey::PathDelay, path, bound),
+        false => bounded(ParameterKey::PathDelay, bound),
+    })
+}
+
+/// Its prior is narrow enough to pass for a finding, unless both ends were measured.
+fn write_cost(fit: &Fit) -> Option<Parameter> {
+    let scaled =
+        || fit.tasks.iter().filter(|task| task.most_copies > 1).filter_map(|task| task.write_share);
+    if !(scaled().any(|writes| writes < 0.1) && scaled().any(|writes| writes > 0.3)) {
+        return None;
+    }
+    let memory = &fit.pool().memory;
+    let inputs = [memory.write_weight, memory.turnaround_cost];
+    let cost =
+        fit.model.estimate.derive_over(&inputs, |at| memory.ln_weight_of_writes(at, 0.5).exp());
+    Some(estimated(ParameterKey::WriteCost, cost, at_least(cost.low())))
+}
+
+/// One task alone at one site.
+struct Task<'a> {
+    fit: &'a Fit,
+    source: Source,
+    facts: &'a TaskFacts,
+    site: Site,
+    alone: Circuit,
+}
+
+impl<'a> Task<'a> {
+    fn at(fit: &'a Fit, source: Source, facts: &'a TaskFacts, site: Site) -> Option<Self> {
+        Some(Self { fit, source, facts, site, alone: fit.model.wiring.solo(source, site).ok()? })
+    }
+
+    fn line(&self) -> f64 {
+        self.fit.pool().stored.line_bytes.0 as f64
+    }
+
+    fn derive(&self, function: impl FnMut(&[f64]) -> f64) -> Uncertain {
+        let mut inputs = self.alone.inputs();
+        let latency = self.fit.pool().memory.latency;
+        inputs.extend((!inputs.contains(&latency)).then_some(latency));
+        self.fit.model.estimate.derive_over(&inputs, function)
+    }
+
+    fn of_flow(&self, field: impl Fn(&Flow) -> f64) -> Uncertain {
+        self.derive(|at| field(&self.alone.network(at).flows[0]))
+    }
+
+    fn parameters(&self) -> Vec<Parameter> {
+        let mut solver = Solver::default();
+        let solo = self.derive(|at| self.alone.solve(at, &mut solver)[0]);
+        let tokens = self.of_flow(|flow| flow.tokens / self.line());
+        let min_tokens = solo.low() / self.line() * min_latency(self.fit, self.site.memory_node);
+        let min_solo =
+            if self.site == self.facts.site { self.facts.lightest_rate } else { solo.low() };
+        let mut parameters = vec![
+            self.lambda(solo, tokens),
+            // Little's law: at least these are in the memory at any time.
+            estimated(ParameterKey::Tokens, tokens, at_least(min_tokens)),
+            estimated(ParameterKey::SoloBandwidth, solo, at_least(min_solo)),
+        ];
+        if self.facts.tokens.is_none() {
+            parameters.push(self.shared_fraction(solo));
+            parameters.extend(self.weight());
         }
-        None => LAMBDA.bounded(at_least(round_trips)),
-    };
-    vec![lambda, TOKENS.estimated(tokens, Interval::default())]
+        parameters.extend(self.sibling_gain());
+        parameters
+    }
+
+    fn lambda(&self, solo: Uncertain, tokens: Uncertain) -> Parameter {
+        let lambda = self.of_flow(|flow| 1e3 * flow.lambda);
+        // Until the runs show the tokens, all that bounds λ is that each is sent at least this often.
+        let round_trips = |tokens: f64| at_least(1e3 * solo.low() / self.line() / tokens);
+        let is_probe = self.facts.tokens.is_some() && lambda.sigma < TIMED_LAMBDA_SIGMA;
+        match (is_probe, self.facts.utilisation) {
+            (true, Some(_)) => known(ParameterKey::Lambda, lambda.widened(TIMED_LAMBDA_SIGMA)),
+            (true, None) => bounded(ParameterKey::Lambda, round_trips(tokens.value)),
+            _ if is_identified(tokens) => {
+                estimated(ParameterKey::Lambda, lambda, at_least(lambda.low()))
+            }
+            _ => estimated(ParameterKey::Lambda, lambda, round_trips(MAX_TOKENS)),
+        }
+    }
+
+    fn weight(&self) -> Option<Parameter> {
+        let Source::Fitted { parameters, .. } = self.source else { return None };
+        let weight = self.fit.model.estimate.of(parameters.weight);
+        let is_shown = self.fit.pool().stored.saturated && self.facts.most_copies > 1;
+        is_shown.then(|| estimated(ParameterKey::Weight, weight, at_least(weight.low())))
+    }
+
+    /// The part of the memory, or of its write link, that one copy takes.
+    fn shared_fraction(&self, solo: Uncertain) -> Parameter {
+        let (node, mut solver) = (self.site.memory_node, Solver::default());
+        let memory = self.fit.memory(node);
+        let mut load = |stop: Stop, at: &[f64]| {
+            self.alone.solve(at, &mut solver);
+            self.alone.resource(stop).map_or(0.0, |id| solver.load(id).throughput)
+        };
+        let mut of_link = |at: &[f64]| {
+            memory.write_link.map_or(0.0, |link| load(Stop::WriteLink(node), at) / link.value(at))
+        };
+        if !self.fit.pool().stored.saturated {
+            let has_link = of_link(self.fit.model.values()) > 0.0;
+            let of_link = if has_link { self.derive(of_link).high() } else { 0.0 };
+            let own = solo.high() * self.source.demand(self.fit.model.values(), 1.0).weight;
+            let most = (own / self.fit.proven_peak(node)).max(of_link).min(1.0);
+            return bounded(ParameterKey::SharedFraction, at_most(most));
+        }
+        let mut solver = Solver::default();
+        let share = self.derive(|at| {
+            let weighted =
+                self.alone.solve(at, &mut solver)[0] * self.source.demand(at, 1.0).weight;
+            (weighted / memory.table(at).peak()).max(of_link(at)).min(1.0)
+        });
+        estimated(ParameterKey::SharedFraction, share, at_most(share.high().min(1.0)))
+    }
+
+    fn sibling_gain(&self) -> Option<Parameter> {
+        if !self.facts.shared_a_core || self.site != self.facts.site {
+            return None;
+        }
+        let model = &self.fit.model;
+        let place = Place::at(self.site, Spread::new(None, Some(2)));
+        let pair = Circuit::of(&model.wiring, &[model.wiring.job(self.source, place, 2).ok()?]);
+        let traffic = |circuit: &Circuit, at: &[f64]| circuit.solve(at, &mut Solver::default())[0];
+        let gain = model
+            .estimate
+            .derive_over(&pair.inputs(), |at| traffic(&pair, at) / traffic(&self.alone, at));
+        Some(estimated(ParameterKey::SiblingGain, gain, gain.interval()))
+    }
 }

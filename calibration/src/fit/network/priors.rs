@@ -1,4 +1,7 @@
-//! What memories and tasks are like before any measurement. None of it is keyed on a name.
+//! What the table of parameters cannot say: kinds of memory, and how far tasks and resources
+//! scatter about each other. None of it is keyed on a name.
+
+use contend_formats::parameter::ParameterKey;
 
 use crate::fit::estimate::Prior;
 
@@ -6,13 +9,13 @@ use crate::fit::estimate::Prior;
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Priors {
     pub(super) model_error: f64,
-    pub(super) logit_queue_share: Prior,
-    pub(super) ln_knee: Prior,
+    pub(super) queue_share: Prior,
+    pub(super) knee: Prior,
     pub(super) falloff: Prior,
     pub(super) tilt: Prior,
-    pub(super) write_cost: Prior,
+    pub(super) write_weight: Prior,
     pub(super) turnaround_cost: Prior,
-    pub(super) ln_back_pressure: Prior,
+    pub(super) back_pressure: Prior,
     /// Whether writes have a link of their own.
     pub(super) write_link: bool,
     /// The logit stall share of a streaming task with a typical share of writes.
@@ -27,27 +30,27 @@ pub(super) struct Priors {
 
 pub(super) const CHOSEN: Priors = Priors {
     model_error: 0.01,
-    logit_queue_share: Prior { mean: -0.5, spread: 1.2 },
-    ln_knee: Prior { mean: 0.7, spread: 0.4 },
-    falloff: Prior { mean: 0.02, spread: 0.03 },
-    tilt: Prior { mean: 0.0, spread: 0.15 },
-    write_cost: Prior { mean: 0.05, spread: 0.12 },
-    turnaround_cost: Prior { mean: 0.1, spread: 0.04 },
-    ln_back_pressure: Prior { mean: -5.3, spread: 1.0 },
+    queue_share: Prior::of(ParameterKey::QueueShare),
+    knee: Prior::of(ParameterKey::Knee),
+    falloff: Prior::of(ParameterKey::Falloff),
+    tilt: Prior::of(ParameterKey::Tilt),
+    write_weight: Prior::of(ParameterKey::WriteWeight),
+    turnaround_cost: Prior::of(ParameterKey::TurnaroundCost),
+    back_pressure: Prior::of(ParameterKey::BackPressure),
     write_link: false,
-    stall_level: Prior { mean: 0.9, spread: 0.8 },
-    stall_slope: Prior { mean: 0.0, spread: 2.0 },
+    stall_level: Prior::of(ParameterKey::StallLevel),
+    stall_slope: Prior::of(ParameterKey::StallSlope),
     stall_scatter: 0.4,
     weight_scatter: 0.03,
 };
 
 /// The papers' own network: B servers and nothing else. Few real memories are this plain.
 pub(super) const PLAIN: Priors = Priors {
-    logit_queue_share: Prior::fixed(8.0),
-    ln_knee: Prior { mean: 2.5, spread: 1.0 },
+    queue_share: Prior::fixed(8.0),
+    knee: Prior { mean: 2.5, sigma: 1.0 },
     falloff: Prior::fixed(0.0),
     tilt: Prior::fixed(0.0),
-    ln_back_pressure: Prior::fixed(-30.0),
+    back_pressure: Prior::fixed(-30.0),
     stall_scatter: 1.0,
     ..CHOSEN
 };
@@ -55,26 +58,39 @@ pub(super) const PLAIN: Priors = Priors {
 /// The table then stands for the read link, to which a write is only a short request.
 pub(super) const DUPLEX: Priors = Priors {
     write_link: true,
-    write_cost: Prior { mean: -0.7, spread: 0.4 },
-    turnaround_cost: Prior { mean: 0.0, spread: 0.2 },
+    write_weight: Prior { mean: -0.7, sigma: 0.4 },
+    turnaround_cost: Prior { mean: 0.0, sigma: 0.2 },
     weight_scatter: 0.06,
     ..CHOSEN
 };
 /// ln of the odds that the data must give before another kind of memory is preferred.
 pub(super) const OTHER_KIND_ODDS: f64 = 5.0;
+/// The same for another layout of links. Kass and Raftery (1995) call odds of e³ strong.
+pub(super) const OTHER_LAYOUT_ODDS: f64 = 3.0;
 
 /// Latency beside unlike neighbours is fitted less closely than bandwidth.
 pub(super) const LATENCY_ERROR: f64 = 0.02;
 pub(super) const TYPICAL_LATENCY_NS: f64 = 100.0;
-pub(super) const LATENCY_SPREAD: f64 = 0.6;
 /// The capacity is sought around the most traffic measured, but may be several times that.
 pub(super) const CAPACITY_HEADROOM: f64 = 1.15;
 /// The same where no run was slowed, so that the capacity cannot be near.
 pub(super) const UNCONTENDED_HEADROOM: f64 = 3.0;
-/// The write link is sought just above the most writes measured.
+/// A link is sought just above the most traffic that passed it, since its knee is sharp.
 pub(super) const LINK_HEADROOM: f64 = 1.02;
-pub(super) const LINK_SPREAD: f64 = 0.3;
-pub(super) const CAPACITY_SPREAD: f64 = 1.0;
+/// The same where no run that it carried alone was slowed, so that it may be far from full.
+pub(super) const IDLE_LINK_HEADROOM: f64 = 2.0;
+/// Where writes have their own direction, a write sends only a short request the other way.
+pub(super) const DUPLEX_WRITE_WEIGHT: Prior = Prior { mean: -2.0, sigma: 1.0 };
+/// Like links and memories agree to about 2% in the data of docs/accuracy.md. One that is twice
+/// that from the first gets a capacity of its own.
+pub(super) const UNLIKE_CAPACITY: f64 = 0.04;
+/// How far one stream's log share of its core's tokens lies from the typical one.
+pub(super) const CORE_SHARE_SCATTER: f64 = 0.12;
+/// The same for a light task or a chase, whose share is guessed from its traffic.
+pub(super) const LOOSE_CORE_SHARE_SCATTER: f64 = 0.5;
+/// A task with this part of the heaviest task's traffic, or more, is taken to be a stream. Reads
+/// alone reach about half of what a task that also writes back does.
+pub(super) const STREAM_TRAFFIC: f64 = 0.45;
 /// The error of a utilisation taken from cache-resident timing.
 pub(super) const TIMING_SCATTER: f64 = 0.05;
 /// Taken for a task that gives none.
@@ -84,6 +100,6 @@ pub(super) const LOOSE_WEIGHT_SCATTER: f64 = 0.12;
 /// More than half writes takes streaming stores, which some cores send by a narrower path. This
 /// is the further scatter of traffic that is all writes.
 pub(super) const STREAMING_WEIGHT_SCATTER: f64 = 0.4;
-/// A remote task's weight and stall share also stand for the link between the nodes.
+/// On a memory without local runs, a task's weight and stall share also stand for the link to it.
 pub(super) const REMOTE_WEIGHT_SCATTER: f64 = 0.5;
 pub(super) const REMOTE_STALL_SCATTER: f64 = 2.0;

@@ -3,16 +3,17 @@
 use std::collections::BTreeMap;
 
 use contend_formats::measurements::Row;
-use contend_formats::profile::Parameter;
+use contend_formats::parameter::{Parameter, ParameterKey};
 use contend_formats::units::{Bytes, Gbs, Nanos, NodeId};
+use contend_model::network::{self, Flow, Link, RateTable, Visit};
 use contend_model::star::{Core, Memory, Method, Network};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
-use super::fluid::{Demand, Table};
-use super::{fit, parameters};
-use crate::fit::runs::{self, Run};
+use super::pools::Setting;
+use super::{parameters, select};
+use crate::runs::{self, Run, placement};
 use crate::stats::mean;
 
 const LINE: f64 = 64.0;
@@ -46,78 +47,96 @@ fn rows(rates: impl Fn(&[(usize, u32)]) -> Vec<f64>, mut noise: impl FnMut() -> 
 }
 
 fn fitted(rows: &[Row]) -> Vec<Parameter> {
-    let runs = runs::merge(rows);
-    parameters::of(&fit::best(&runs.iter().collect::<Vec<&Run>>(), NodeId(0), Bytes(64)).unwrap())
+    let (mut runs, cores) = (runs::merge(rows), placement::cores(rows, None));
+    placement::place(&mut runs, &cores).unwrap();
+    let setting = Setting { cores: &cores, line: Bytes(64), nodes: vec![NodeId(0)] };
+    parameters::of(&select::best(&runs.iter().collect::<Vec<&Run>>(), &setting).unwrap())
 }
 
 fn value(parameters: &[Parameter], name: &str) -> f64 {
     parameters.iter().find(|found| found.name == name && found.identified).unwrap().value.unwrap()
 }
 
-/// A machine with every extension, drawn from ranges as wide as real machines span.
+#[derive(Clone, Copy)]
+struct Task {
+    free: f64,
+    stall_share: f64,
+    weight: f64,
+}
+
+/// A machine with every extension, drawn from ranges as wide as real machines span. Its only mixes
+/// are with a chase, which is too light to turn the bus.
 struct Truth {
     latency: f64,
-    table: Table,
+    table: RateTable,
+    back_pressure: f64,
+    write_link: Option<f64>,
     write_cost: f64,
-    tasks: Vec<Demand>,
+    tasks: Vec<Task>,
 }
 
 impl Truth {
     fn draw(random: &mut ChaCha8Rng) -> Self {
         let mut within = |low: f64, high: f64| random.random_range(low..high);
         let latency = within(70.0, 140.0);
-        let table = Table {
-            capacity: within(60.0, 130.0),
-            queue_share: within(0.15, 0.7),
-            knee: within(1.3, 3.2),
-            falloff: within(-0.01, 0.06),
-            tilt: within(-0.1, 0.2),
-            back_pressure: within(-6.5, -4.0).exp(),
-            write_link: None,
-            // Its only mixes are with a chase, which is too light to turn the bus.
-            turnaround_cost: 0.0,
-        };
+        let mut table = RateTable::new(within(60.0, 130.0), 1.0);
+        (table.queue_share, table.knee) = (within(0.15, 0.7), within(1.3, 3.2));
+        (table.falloff, table.tilt) = (within(-0.01, 0.06), within(-0.1, 0.2));
+        let back_pressure = within(-6.5, -4.0).exp();
         let (writes, turnaround) = (within(0.0, 0.25), within(0.04, 0.16));
-        let mut stream = |share: f64| {
+        let stream = |share: f64| {
             let cost = writes * share + turnaround * 4.0 * share * (1.0 - share);
-            table.demand(
-                within(10.0, 20.0),
-                within(0.5, 0.85),
-                (cost + within(-0.05, 0.05)).exp(),
-                1.0,
-            )
+            let (free, stall_share) = (within(10.0, 20.0), within(0.5, 0.85));
+            Task { free, stall_share, weight: (cost + within(-0.05, 0.05)).exp() }
         };
-        let mut tasks = WRITE_SHARES.map(&mut stream).to_vec();
-        tasks.push(table.demand(LINE / latency, 1.0, 1.0, 1.0));
-        Self { latency, table, write_cost: (writes / 2.0 + turnaround).exp(), tasks }
+        let mut tasks = WRITE_SHARES.map(stream).to_vec();
+        tasks.push(Task { free: LINE / latency, stall_share: 1.0 - 1e-9, weight: 1.0 });
+        let write_cost = (writes / 2.0 + turnaround).exp();
+        Self { latency, table, back_pressure, write_link: None, write_cost, tasks }
     }
 
     fn rates(&self, mix: &[(usize, u32)]) -> Vec<f64> {
-        let demand = |&(task, copies): &(usize, u32)| Demand {
-            cores: f64::from(copies),
-            ..self.tasks[task]
-        };
-        let demands: Vec<Demand> = mix.iter().map(demand).collect();
-        let delay = self.table.settle(&demands).delay;
-        demands.iter().map(|demand| demand.rate(delay)).collect()
+        let mut network = network::Network::default();
+        let mut memory = network::Memory::new(self.latency, self.table.capacity);
+        (memory.table, memory.back_pressure) = (self.table, self.back_pressure);
+        let memory = network.add(memory);
+        let write_link = self.write_link.map(|capacity| {
+            let mut link = Link::new(0.01 * self.latency, capacity);
+            link.table.knee = 1.0;
+            network.add(link)
+        });
+        for &(index, copies) in mix {
+            let Task { free, stall_share, weight } = self.tasks[index];
+            let mut route = vec![Visit::to(memory)];
+            route[0].weight = weight;
+            if let Some((link, &share)) = write_link.zip(WRITE_SHARES.get(index)) {
+                route.push(Visit::to(link));
+                (route[1].visits, route[1].exposure) = (share, stall_share.recip());
+            }
+            let lambda = parameters::lambda(stall_share, self.latency) / 1e3;
+            let mut flow = Flow::new(free * self.latency / stall_share, lambda, route);
+            flow.copies = copies.into();
+            network.flows.push(flow);
+        }
+        network.solve().unwrap().flows.iter().map(|flow| flow.throughput).collect()
     }
 
     fn of(&self, parameter: &Parameter) -> Option<f64> {
         let index = parameter.task.as_ref().map(|name| name.parse::<usize>().unwrap());
         let stream = index.filter(|&index| index != CHASE).map(|index| self.tasks[index]);
-        let stall_share = stream.map(|task| task.sensitivity / task.weight);
-        Some(match parameter.name.as_str() {
-            "mu" => 1e3 / self.latency,
-            "peak_bandwidth" => self.table.peak(),
-            "B" => self.table.peak() * self.latency / LINE,
-            "path_delay" => (1.0 - self.table.queue_share) * self.latency,
-            "write_cost" => self.write_cost,
-            "solo_bandwidth" => self.rates(&[(index?, 1)])[0],
-            "weight" => stream?.weight,
-            "shared_fraction" => self.rates(&[(index?, 1)])[0] * stream?.weight / self.table.peak(),
-            "tokens" => stream?.free / LINE * self.latency / stall_share?,
-            "lambda" => parameters::lambda(stall_share?, self.latency),
-            other => panic!("no true value for {other}"),
+        let peak = self.table.peak();
+        Some(match parameter.key().unwrap() {
+            ParameterKey::Mu => 1e3 / self.latency,
+            ParameterKey::PeakBandwidth => peak,
+            ParameterKey::B => peak * self.latency / LINE,
+            ParameterKey::PathDelay => (1.0 - self.table.queue_share) * self.latency,
+            ParameterKey::WriteCost => self.write_cost,
+            ParameterKey::SoloBandwidth => self.rates(&[(index?, 1)])[0],
+            ParameterKey::Weight => stream?.weight,
+            ParameterKey::SharedFraction => self.rates(&[(index?, 1)])[0] * stream?.weight / peak,
+            ParameterKey::Tokens => stream?.free / LINE * self.latency / stream?.stall_share,
+            ParameterKey::Lambda => parameters::lambda(stream?.stall_share, self.latency),
+            other => panic!("no true value for {other:?}"),
         })
     }
 }
@@ -193,9 +212,9 @@ fn a_write_link_is_found_where_there_is_one_and_nowhere_else() {
     let found = fitted(&rows(|mix| truth.rates(mix), || 0.0));
     assert!(found.iter().all(|parameter| parameter.name != "write_link"));
     let link = 0.4 * truth.table.capacity;
-    truth.table.write_link = Some(link);
+    truth.write_link = Some(link);
     for (task, share) in truth.tasks.iter_mut().zip(WRITE_SHARES) {
-        *task = Demand { weight: (-share).exp(), ..task.writing(share) };
+        task.weight = (-share).exp();
     }
     let found = fitted(&rows(|mix| truth.rates(mix), || 0.0));
     assert!((value(&found, "write_link") / link - 1.0).abs() < 0.05, "{found:?}");

@@ -11,10 +11,13 @@ use contend_formats::units::{Bytes, NodeId};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::links::Layout;
+use super::pools::Setting;
 use super::priors::{CHOSEN, Priors};
-use super::{fit, points};
+use super::survey::Survey;
+use super::{points, select};
 use crate::fit::estimate::Prior;
-use crate::fit::runs::{self, Run};
+use crate::runs::{self, Run, placement};
 use crate::stats::mean;
 
 /// One machine's errors in the trials three-points and new-kernel.
@@ -24,13 +27,22 @@ fn machines(kind: &str) -> Vec<Vec<Run>> {
     let folder = PathBuf::from(std::env::var_os("CONTEND_DATA").expect("CONTEND_DATA is not set"));
     let files = std::fs::read_dir(folder.join(kind)).unwrap().map(|file| file.unwrap().path());
     let load = |path: PathBuf| load_measurements(&path, &Options::default()).unwrap().measurements;
-    files.map(|path| runs::merge(&load(path).rows)).collect()
+    let placed = |rows: Vec<Row>| {
+        let mut runs = runs::merge(&rows);
+        placement::place(&mut runs, &placement::cores(&rows, None)).unwrap();
+        runs
+    };
+    files.map(|path| placed(load(path).rows)).collect()
 }
 
 /// The errors on the runs that are not `given`, for the tasks that are `asked`.
 fn trial(runs: &[Run], priors: &Priors, given: impl Fn(&Run) -> bool, asked: &str) -> Vec<f64> {
     let (kept, withheld): (Vec<&Run>, Vec<&Run>) = runs.iter().partition(|run| given(run));
-    let fit = fit::fit(&kept, NodeId(0), Bytes(64), priors).unwrap();
+    let cores = placement::cores(&[Row::default()], None);
+    let setting = Setting { cores: &cores, line: Bytes(64), nodes: vec![NodeId(0)] };
+    let survey = Survey::of(&kept, setting.line);
+    let mut fit = select::robust_fit(&survey, &setting, Layout::USUAL, priors).unwrap();
+    fit.judge(&kept, None);
     let points = points::compare(&fit, &kept, &withheld).into_iter();
     points
         .filter(|point| point.label.starts_with(asked))
@@ -77,19 +89,19 @@ fn show(name: &str, errors: &[f64]) {
 fn draw(random: &mut ChaCha8Rng) -> Priors {
     let mut scale = |middle: f64| middle * random.random_range(-1.0f64..1.0).exp();
     let (model_error, stall_scatter, weight_scatter) = (scale(0.012), scale(0.5), scale(0.03));
-    let mut prior = |low: f64, high: f64, spread: f64| Prior {
+    let mut prior = |low: f64, high: f64, sigma: f64| Prior {
         mean: random.random_range(low..high),
-        spread: spread * random.random_range(-1.0f64..1.0).exp(),
+        sigma: sigma * random.random_range(-1.0f64..1.0).exp(),
     };
     Priors {
         model_error,
-        logit_queue_share: prior(-2.0, 1.0, 1.0),
-        ln_knee: prior(0.0, 1.4, 0.4),
+        queue_share: prior(-2.0, 1.0, 1.0),
+        knee: prior(0.0, 1.4, 0.4),
         falloff: prior(0.0, 0.05, 0.03),
         tilt: prior(-0.1, 0.1, 0.1),
-        write_cost: prior(0.0, 0.3, 0.15),
+        write_weight: prior(0.0, 0.3, 0.15),
         turnaround_cost: prior(0.0, 0.15, 0.05),
-        ln_back_pressure: prior(-7.0, -4.0, 1.0),
+        back_pressure: prior(-7.0, -4.0, 1.0),
         write_link: false,
         stall_level: prior(0.0, 2.0, 0.8),
         stall_slope: prior(-1.0, 1.0, 1.5),
@@ -138,14 +150,14 @@ fn every_extension_lowers_the_withheld_error() {
     let parts = [
         (
             "no cost of writes",
-            Priors { write_cost: fixed(0.0), turnaround_cost: fixed(0.0), ..CHOSEN },
+            Priors { write_weight: fixed(0.0), turnaround_cost: fixed(0.0), ..CHOSEN },
         ),
         ("no cost of turnaround", Priors { turnaround_cost: fixed(0.0), ..CHOSEN }),
-        ("no fixed path delay", Priors { logit_queue_share: fixed(8.0), ..CHOSEN }),
+        ("no fixed path delay", Priors { queue_share: fixed(8.0), ..CHOSEN }),
         ("no fall past the peak", Priors { falloff: fixed(0.0), ..CHOSEN }),
-        ("no back pressure", Priors { ln_back_pressure: fixed(-30.0), ..CHOSEN }),
+        ("no back pressure", Priors { back_pressure: fixed(-30.0), ..CHOSEN }),
         ("no tilt", Priors { tilt: fixed(0.0), ..CHOSEN }),
-        ("a sharp knee", Priors { ln_knee: fixed(4.0), ..CHOSEN }),
+        ("a sharp knee", Priors { knee: fixed(4.0), ..CHOSEN }),
         ("stall shares that ignore writes", Priors { stall_slope: fixed(0.0), ..CHOSEN }),
     ];
     let scores = parts.map(|(name, priors)| (name, score(priors)));

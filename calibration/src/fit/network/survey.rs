@@ -1,4 +1,4 @@
-//! What the runs on one memory node show directly, before any fit.
+//! What the runs on like memory nodes show directly, before any fit.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,18 +6,25 @@ use contend_formats::machine::Site;
 use contend_formats::measurements::Family;
 use contend_formats::units::Bytes;
 
-use super::layout::TaskId;
-use crate::fit::runs::{Member, Run};
-use crate::stats::{largest, median};
+use crate::measure::builtin::CHASE;
+use crate::runs::{Member, Run};
+use crate::stats::{largest, logit, median};
 
 /// A slowdown that noise and clock changes do not explain.
 pub(crate) const CLEAR_SLOWDOWN: f64 = 1.2;
 
-/// One task at one site.
+/// A task's place in its pool's list.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct TaskId(pub(crate) usize);
+
+/// One task on one class of core.
 #[derive(Debug, Clone)]
 pub(crate) struct TaskFacts {
     pub(crate) name: String,
+    /// The site that its parameters are kept at.
     pub(crate) site: Site,
+    /// Every site that it ran at.
+    pub(crate) sites: BTreeSet<Site>,
     /// One copy's traffic in the least crowded run that held it.
     pub(crate) lightest_rate: f64,
     /// Its best rate in any other run, in case that one was an outlier.
@@ -29,12 +36,19 @@ pub(crate) struct TaskFacts {
     /// Its core utilisation alone.
     pub(crate) utilisation: Option<f64>,
     pub(crate) most_copies: u32,
+    /// Whether it ran on a core beside a sibling.
+    pub(crate) shared_a_core: bool,
 }
 
 impl TaskFacts {
     /// The share of its traffic that is known to be writes.
     pub(crate) fn writes(&self) -> f64 {
         self.write_share.unwrap_or(0.0)
+    }
+
+    /// The part of a chase's time that it waits for memory: by timing, or else nearly all of it.
+    pub(crate) fn waiting_share(&self) -> f64 {
+        1.0 - self.utilisation.unwrap_or(0.0).clamp(1e-4, 0.1)
     }
 
     /// The time of one dependent load in its least crowded run.
@@ -48,7 +62,10 @@ pub(crate) fn tasks(runs: &[&Run], line: Bytes) -> Vec<TaskFacts> {
     let mut appearances: BTreeMap<_, Vec<(&Run, &Member)>> = BTreeMap::new();
     for &run in runs.iter().filter(|run| run.family != Family::Load) {
         for member in &run.members {
-            appearances.entry((member.row.site, &member.row.task)).or_default().push((run, member));
+            appearances
+                .entry((member.task_site, &member.row.task))
+                .or_default()
+                .push((run, member));
         }
     }
     appearances.values().filter_map(|seen| facts(seen, line)).collect()
@@ -56,25 +73,30 @@ pub(crate) fn tasks(runs: &[&Run], line: Bytes) -> Vec<TaskFacts> {
 
 fn facts(seen: &[(&Run, &Member)], line: Bytes) -> Option<TaskFacts> {
     let members = || seen.iter().map(|&(_, member)| member);
-    let &(run, lightest) = seen.iter().min_by_key(|(run, _)| run.cores())?;
+    let &(run, lightest) =
+        seen.iter().min_by_key(|(run, own)| (own.is_far(), own.shares_core, run.cores()))?;
     let tokens = |member: &Member| Some(member.rate() * member.row.latency_ns?.0 / line.0 as f64);
     Some(TaskFacts {
         name: lightest.row.task.clone(),
-        site: lightest.row.site,
+        site: lightest.task_site,
+        sites: members().map(|member| member.row.site).collect(),
         lightest_rate: lightest.rate(),
         other_rate: largest(
-            members().filter(|other| other.label != lightest.label).map(Member::rate),
+            members()
+                .filter(|other| other.label != lightest.label && !other.is_far())
+                .map(Member::rate),
         ),
         measured_alone: run.is_solo(),
         write_share: median(members().filter_map(|member| member.row.write_share)),
         tokens: median(members().filter_map(tokens)),
         utilisation: lightest.row.core_utilisation.filter(|_| run.is_solo()),
         most_copies: members().map(|member| member.row.cores).max()?,
+        shared_a_core: members().any(|member| member.shares_core),
     })
 }
 
 pub(crate) fn find(tasks: &[TaskFacts], member: &Member) -> Option<TaskId> {
-    let same = |task: &TaskFacts| task.name == member.row.task && task.site == member.row.site;
+    let same = |task: &TaskFacts| task.name == member.row.task && task.site == member.task_site;
     tasks.iter().position(same).map(TaskId)
 }
 
@@ -94,14 +116,19 @@ pub(crate) fn idle_curve_latency(runs: &[&Run]) -> Option<f64> {
 }
 
 fn curve_latencies<'a>(runs: &'a [&Run]) -> impl Iterator<Item = f64> + 'a {
-    let points = runs.iter().filter(|run| run.family == Family::Load).flat_map(|run| &run.members);
-    points.filter_map(|member| Some(member.row.latency_ns?.0))
+    curve_points(runs).into_iter().filter_map(|member| Some(member.row.latency_ns?.0))
+}
+
+/// A member's slowdown beside its task's least crowded run. `None` where a shared core or a remote
+/// memory would explain it.
+pub(crate) fn slowdown(member: &Member, tasks: &[TaskFacts]) -> Option<f64> {
+    let task = find(tasks, member).filter(|_| !member.shares_core && !member.is_far())?;
+    Some(tasks[task.0].lightest_rate / member.rate())
 }
 
 /// Whether any run was clearly slowed by its neighbours.
-pub(crate) fn shows_contention(runs: &[&Run], tasks: &[TaskFacts]) -> bool {
-    let members = runs.iter().flat_map(|run| &run.members);
-    let slowdowns = members.filter_map(|m| Some(tasks[find(tasks, m)?.0].lightest_rate / m.rate()));
+fn shows_contention(runs: &[&Run], tasks: &[TaskFacts]) -> bool {
+    let slowdowns = runs.iter().flat_map(|run| &run.members).filter_map(|m| slowdown(m, tasks));
     let rise =
         largest(curve_latencies(runs)).zip(idle_curve_latency(runs)).map(|(top, idle)| top / idle);
     largest(slowdowns.chain(rise)).is_some_and(|worst| worst >= CLEAR_SLOWDOWN)
@@ -109,11 +136,72 @@ pub(crate) fn shows_contention(runs: &[&Run], tasks: &[TaskFacts]) -> bool {
 
 /// How many bandwidth-latency curves there are.
 pub(crate) fn curve_names(runs: &[&Run]) -> usize {
-    let points = runs.iter().filter(|run| run.family == Family::Load).flat_map(|run| &run.members);
-    points.map(|member| &member.row.task).collect::<BTreeSet<_>>().len()
+    curve_points(runs).into_iter().map(|member| &member.row.task).collect::<BTreeSet<_>>().len()
 }
 
 /// The member with the most traffic.
 pub(crate) fn heaviest<'a>(members: impl IntoIterator<Item = &'a Member>) -> Option<&'a Member> {
     members.into_iter().max_by(|a, b| a.row.bandwidth_gbs.0.total_cmp(&b.row.bandwidth_gbs.0))
+}
+
+/// The points of bandwidth-latency curves.
+pub(crate) fn curve_points<'a>(runs: &[&'a Run]) -> Vec<&'a Member> {
+    let points = runs.iter().filter(|run| run.family == Family::Load).flat_map(|run| &run.members);
+    points.filter(|member| member.row.latency_ns.is_some()).collect()
+}
+
+/// The runs to fit, and a first look at them.
+#[derive(Clone)]
+pub(crate) struct Survey<'a> {
+    pub(crate) runs: &'a [&'a Run],
+    pub(crate) tasks: Vec<TaskFacts>,
+    pub(crate) probe: Option<TaskId>,
+    pub(crate) contended: bool,
+    line: Bytes,
+}
+
+impl<'a> Survey<'a> {
+    pub(crate) fn of(runs: &'a [&'a Run], line: Bytes) -> Self {
+        let mut tasks = tasks(runs, line);
+        let contended = shows_contention(runs, &tasks);
+        if latency_probe(&tasks, line).is_none() {
+            tasks.extend(implied_chase(runs, &tasks, line));
+        }
+        Self { runs, probe: latency_probe(&tasks, line), tasks, contended, line }
+    }
+
+    /// The probe's latency in its least crowded run.
+    pub(crate) fn idle_latency(&self) -> Option<f64> {
+        self.tasks[self.probe?.0].latency(self.line)
+    }
+
+    pub(crate) fn most_solo_rate(&self) -> Option<f64> {
+        largest(self.tasks.iter().map(|task| task.lightest_rate))
+    }
+
+    /// A task's logit stall share by timing. Without contention only that shows how long tokens stay
+    /// at home. With it, the slowdowns show more: they also see the waits that a core's own queues hide.
+    pub(crate) fn timed_stall_share(&self, task: &TaskFacts) -> Option<f64> {
+        let busy = task.utilisation.filter(|_| !self.contended)?;
+        Some(logit(1.0 - busy.clamp(0.002, 0.98)))
+    }
+}
+
+/// A bandwidth-latency curve was measured with a chase, so that task can be predicted too.
+fn implied_chase(runs: &[&Run], tasks: &[TaskFacts], line: Bytes) -> Option<TaskFacts> {
+    let idle = idle_curve_latency(runs)?;
+    let member = runs.first()?.members.first()?;
+    tasks.iter().all(|task| task.name != CHASE).then_some(TaskFacts {
+        name: CHASE.into(),
+        site: member.task_site,
+        sites: [member.row.site].into(),
+        lightest_rate: line.0 as f64 / idle,
+        other_rate: None,
+        measured_alone: true,
+        write_share: Some(0.0),
+        tokens: Some(1.0),
+        utilisation: None,
+        most_copies: 0,
+        shared_a_core: false,
+    })
 }

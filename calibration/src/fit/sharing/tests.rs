@@ -7,16 +7,16 @@ use contend_formats::units::Nanos;
 use contend_simulator::SimulatedMachine;
 
 use super::fit;
-use crate::fit::runs::Run;
 use crate::measure::session::Session;
 use crate::measure::sharing::measure;
+use crate::runs::Run;
 use crate::validate::score;
 
 fn measured(machine: &mut dyn Machine, seconds: u64) -> Vec<Run> {
     let (stop, mut progress) = (AtomicBool::new(false), |_| ());
     let mut session = Session::new(machine, Duration::from_secs(seconds), &stop, &mut progress);
     measure(&mut session, 0.13).unwrap();
-    crate::fit::runs::merge(&session.finish().rows)
+    crate::runs::merge(&session.finish().rows)
 }
 
 fn simulated(name: &str) -> SimulatedMachine {
@@ -62,7 +62,7 @@ fn one_core_or_a_tiny_budget_measures_nothing() {
 #[test]
 fn unsteady_runs_get_a_note() {
     let mut runs = measured(&mut simulated("desktop-8"), 60);
-    assert_eq!(fit(&runs).notes, [""; 0]);
+    assert_eq!(fit(&runs).notes, []);
     runs.iter_mut().for_each(|run| run.members[0].noise = Some(0.1));
-    assert!(fit(&runs).notes[0].contains("noise of 10%"));
+    assert!(fit(&runs).notes[0].to_string().contains("noise of 10%"));
 }

@@ -3,19 +3,20 @@
 //! A core that has won the line keeps it until a rival's request takes effect. If it thinks
 //! briefly it makes several adds meanwhile, and pays for one transfer.
 
+use contend_formats::parameter::ParameterKey;
 use contend_model::star::{Core, Memory, Method, Network};
 use statrs::function::erf::erfc;
 
-use crate::fit::estimate::Prior;
-use crate::fit::runs::Member;
-use crate::stats::{logistic, median};
+use crate::fit::estimate::{Param, Parameters};
+use crate::runs::Member;
+use crate::stats::median;
 
 /// The exact queue's cost grows with the cores, and no machine has more.
-const MOST_CORES: u32 = 4096;
+const MAX_CORES: u32 = 4096;
 /// From this many adds a turn, their mean is a smooth function of the think time.
 const MANY_ADDS: f64 = 12.0;
 /// The think time itself varies a little with the clock.
-const LEAST_MODELLED_PART: f64 = 0.1;
+const MIN_MODELLED_PART: f64 = 0.1;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Sample<'a> {
@@ -30,12 +31,12 @@ impl<'a> Sample<'a> {
     pub(super) fn of(member: &'a Member) -> Option<Self> {
         let (row, cores) = (&member.row, member.row.cores);
         let sample = Self { member, cores, think: row.think_ns?.0, time: row.latency_ns?.0 };
-        ((1..=MOST_CORES).contains(&cores) && (0.0..1e9).contains(&sample.think)).then_some(sample)
+        ((1..=MAX_CORES).contains(&cores) && (0.0..1e9).contains(&sample.think)).then_some(sample)
     }
 
     /// The part of the time that is not thinking. The model's error is relative to this alone.
     pub(super) fn modelled_part(&self) -> f64 {
-        (1.0 - self.think / self.time).max(LEAST_MODELLED_PART)
+        (1.0 - self.think / self.time).max(MIN_MODELLED_PART)
     }
 }
 
@@ -47,36 +48,62 @@ pub(super) struct Turns {
     /// The think time taken over that asked for, since the work is counted in steps.
     think_scale: f64,
     pub(super) transfer: f64,
-    /// The median time for which an owner can still start an add, and the spread of its logarithm.
+    /// The median time for which an owner can still start an add, and the sigma of its logarithm.
     pub(super) hold: f64,
-    hold_spread: f64,
+    hold_sigma: f64,
     /// The line's service time. It is at most a transfer and a hold, and less where a request
     /// travels while the line is still in use.
     pub(super) turn: f64,
 }
 
-impl Turns {
-    pub(super) fn priors(fitted: &[Sample], hold_over_transfer: f64) -> Option<Vec<Prior>> {
+/// Where the model's parameters are in the search.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Unknowns {
+    method: Method,
+    add: Param,
+    think_scale: Param,
+    transfer: Param,
+    hold: Param,
+    hold_scatter: Param,
+    turn_share: Param,
+}
+
+impl Unknowns {
+    pub(super) fn add(
+        to: &mut Parameters,
+        method: Method,
+        fitted: &[Sample],
+        hold_over_transfer: f64,
+    ) -> Option<Self> {
         let add = fitted.iter().filter(|s| s.cores == 1).map(|s| s.time).reduce(f64::min)?;
         let pairs = fitted.iter().filter(|sample| sample.cores > 1);
         let transfer = median(pairs.map(|sample| sample.time - sample.think))?.max(add);
-        Some(vec![
-            Prior::around(add, 1.0),
-            Prior::around(1.0, 0.1),
-            Prior::around(transfer, 1.0),
-            Prior::around(transfer * hold_over_transfer, 1.0),
-            Prior { mean: 0.0, spread: 1.0 },
-            Prior { mean: 0.5, spread: 2.0 },
-        ])
+        Some(Self {
+            method,
+            add: to.near(ParameterKey::AtomicAdd, add),
+            think_scale: to.usual(ParameterKey::ThinkScale),
+            transfer: to.near(ParameterKey::LineTransfer, transfer),
+            hold: to.near(ParameterKey::LineHold, transfer * hold_over_transfer),
+            hold_scatter: to.usual(ParameterKey::HoldScatter),
+            turn_share: to.usual(ParameterKey::TurnShare),
+        })
     }
 
-    pub(super) fn at(values: &[f64], method: Method) -> Self {
-        let [add, think_scale, transfer, hold] = [0, 1, 2, 3].map(|index| values[index].exp());
-        let hold_spread = 0.1 + 0.4 * logistic(values[4]);
-        let turn = (transfer + hold) * logistic(values[5]);
-        Self { method, add, think_scale, transfer, hold, hold_spread, turn }
+    pub(super) fn at(&self, at: &[f64]) -> Turns {
+        let (transfer, hold) = (self.transfer.value(at), self.hold.value(at));
+        Turns {
+            method: self.method,
+            add: self.add.value(at),
+            think_scale: self.think_scale.value(at),
+            transfer,
+            hold,
+            hold_sigma: 0.1 + 0.4 * self.hold_scatter.value(at),
+            turn: (transfer + hold) * self.turn_share.value(at),
+        }
     }
+}
 
+impl Turns {
     fn alone(&self, think: f64) -> f64 {
         self.add + self.think_scale * think
     }
@@ -85,10 +112,10 @@ impl Turns {
     pub(super) fn adds(&self, think: f64) -> f64 {
         let fits = self.hold / self.alone(think);
         if fits > MANY_ADDS {
-            return 0.5 + fits * (self.hold_spread.powi(2) / 2.0).exp();
+            return 0.5 + fits * (self.hold_sigma.powi(2) / 2.0).exp();
         }
         let within = |later: u32| {
-            erfc((f64::from(later) / fits).ln() / (self.hold_spread * std::f64::consts::SQRT_2))
+            erfc((f64::from(later) / fits).ln() / (self.hold_sigma * std::f64::consts::SQRT_2))
                 / 2.0
         };
         1.0 + (1..).map(within).take_while(|&chance| chance > 1e-9).sum::<f64>()

@@ -6,33 +6,22 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use contend_formats::machine::Site;
 use contend_formats::measurements::Family;
+use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{Curve, CurveKind, CurvePoint, Parameter, Point, Quantity};
 use contend_formats::units::Bytes;
 use contend_model::star::Method;
 
-use self::response::Response;
-use crate::fit::estimate::{Estimate, Problem, Scale};
-use crate::fit::findings::{Findings, Term, at_least, at_most, point};
-use crate::fit::runs::{Member, Run};
+use self::response::{Response, Unknowns};
+use crate::fit::estimate::{Estimate, Parameters, Problem, Scale};
+use crate::fit::findings::{Findings, at_least, at_most, estimated, point};
+use crate::fit::notes::Note;
+use crate::runs::{Member, Run};
 use crate::stats::{largest, mean};
 
-const EXACT_CAPACITY: Term = Term(
-    "capacity",
-    "tokens",
-    "C: how many tokens' work one core does at once; the exact solution fitted best",
-);
-const FLUID_CAPACITY: Term = Term(
-    "capacity",
-    "tokens",
-    "C: how many tokens' work one core does at once; the fluid solution fitted best",
-);
-const LIMIT: Term =
-    Term("token_limit", "requests", "the most misses that one core keeps in flight");
-const STEP: Term = Term("work_step", "ns", "what one step of a chase's work adds to 1/lambda");
 const MODEL_ERROR: f64 = 0.03;
-const FEWEST_POINTS: usize = 4;
+const MIN_POINTS: usize = 4;
 /// No core keeps nearly this many misses in flight, and the exact solution's cost grows with it.
-const MOST_CHAINS: u32 = 1024;
+const MAX_CHAINS: u32 = 1024;
 
 #[derive(Debug, Clone, Copy)]
 struct Sample<'a> {
@@ -44,7 +33,7 @@ struct Sample<'a> {
 }
 
 struct CoreFit<'a> {
-    method: Method,
+    unknowns: Unknowns,
     estimate: Estimate,
     fitted: Vec<Sample<'a>>,
 }
@@ -53,8 +42,7 @@ pub(crate) fn fit(runs: &[Run], line: Bytes) -> Findings {
     let mut sites: BTreeMap<Site, Vec<Sample>> = BTreeMap::new();
     let sweep = runs.iter().filter(|run| run.family == Family::Tokens && run.is_solo());
     for member in sweep.flat_map(|run| &run.members) {
-        if let Some(chains) = member.row.chains.filter(|chains| (1..=MOST_CHAINS).contains(chains))
-        {
+        if let Some(chains) = member.row.chains.filter(|chains| (1..=MAX_CHAINS).contains(chains)) {
             let (work, time) = (member.row.work.unwrap_or(0), line.0 as f64 / member.rate());
             sites.entry(member.row.site).or_default().push(Sample { member, chains, work, time });
         }
@@ -73,7 +61,7 @@ impl<'a> CoreFit<'a> {
     fn best(samples: &[Sample<'a>]) -> Option<Self> {
         let fitted: Vec<Sample> =
             samples.iter().copied().filter(|s| !s.member.row.withheld).collect();
-        if fitted.len() < FEWEST_POINTS {
+        if fitted.len() < MIN_POINTS {
             return None;
         }
         let fits = [Method::Exact, Method::Fluid]
@@ -86,18 +74,20 @@ impl<'a> CoreFit<'a> {
         let lightest = fitted.iter().min_by_key(|sample| (sample.work, sample.chains))?;
         let heaviest = fitted.iter().max_by_key(|sample| (sample.work, sample.chains))?;
         let step = heaviest.time / f64::from(heaviest.work.max(1));
-        let priors = Response::priors(lightest.time * f64::from(lightest.chains), step);
-        let mut problem = Problem::new(priors, MODEL_ERROR);
+        let round_trip = lightest.time * f64::from(lightest.chains);
+        let mut parameters = Parameters::default();
+        let unknowns = Unknowns::add(&mut parameters, method, round_trip, step);
+        let mut problem = Problem::new(&parameters, MODEL_ERROR);
         for &Sample { member, chains, work, time } in fitted {
             problem.add(Scale::Noise(member.noise.unwrap_or(0.0)), move |at| {
-                (Response::new(method, at).time_per_load(chains, work) / time).ln()
+                (unknowns.at(at).time_per_load(chains, work) / time).ln()
             });
         }
-        Some(Self { method, estimate: problem.solve()?, fitted: fitted.to_vec() })
+        Some(Self { unknowns, estimate: problem.solve()?, fitted: fitted.to_vec() })
     }
 
     fn time(&self, chains: u32, work: u32) -> f64 {
-        Response::new(self.method, &self.estimate.values).time_per_load(chains, work)
+        self.unknowns.at(&self.estimate.values).time_per_load(chains, work)
     }
 
     /// The mean error on the fitted points.
@@ -111,31 +101,35 @@ impl<'a> CoreFit<'a> {
             parameters: self.parameters(),
             points: samples.iter().filter_map(|sample| self.point(sample)).collect(),
             curves: self.curves(samples, site),
-            notes: Vec::new(),
+            notes: Note::unconverged(&self.estimate, Family::Tokens),
+            ..Findings::default()
         }
     }
 
     fn parameters(&self) -> Vec<Parameter> {
-        let derive = |field: fn(Response) -> f64| {
-            self.estimate.derive(|at| field(Response::new(self.method, at)))
-        };
-        let round_trip = Response::new(self.method, &self.estimate.values).round_trip;
+        let derive =
+            |field: fn(Response) -> f64| self.estimate.derive(|at| field(self.unknowns.at(at)));
+        let Response { round_trip, method, .. } = self.unknowns.at(&self.estimate.values);
         let in_flight = largest(self.fitted.iter().map(|sample| round_trip / sample.time));
-        let capacity_term =
-            if self.method == Method::Exact { EXACT_CAPACITY } else { FLUID_CAPACITY };
         let (step, capacity) = (derive(|core| core.step), derive(|core| core.capacity));
+        let mut capacity = estimated(ParameterKey::Capacity, capacity, at_least(capacity.low()));
+        let solution = if method == Method::Exact { "exact" } else { "fluid" };
+        capacity.meaning += &format!("; the {solution} solution fitted best");
         vec![
-            capacity_term.estimated(capacity, at_least(capacity.low())),
-            LIMIT.estimated(derive(|core| core.limit), at_least(in_flight.unwrap_or(1.0))),
-            STEP.estimated(step, at_most(step.high())),
+            capacity,
+            estimated(
+                ParameterKey::TokenLimit,
+                derive(|core| core.limit),
+                at_least(in_flight.unwrap_or(1.0)),
+            ),
+            estimated(ParameterKey::WorkStep, step, at_most(step.high())),
         ]
     }
 
     fn point(&self, sample: &Sample) -> Option<Point> {
         let &Sample { member, chains, work, time } = sample;
-        let rate = self
-            .estimate
-            .derive(|at| 1e3 / Response::new(self.method, at).time_per_load(chains, work));
+        let rate =
+            self.estimate.derive(|at| 1e3 / self.unknowns.at(at).time_per_load(chains, work));
         let predicted =
             rate.widened(self.estimate.model_error).widened(member.noise.unwrap_or(0.0));
         let apart = |a: u32, b: u32, floor: f64| {
@@ -145,14 +139,14 @@ impl<'a> CoreFit<'a> {
             |other: &Sample| apart(other.chains, chains, 0.0) + apart(other.work, work, 10.0);
         let others = self.fitted.iter().filter(|other| other.member.label != member.label);
         let nearest = others.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-        let rivals = [
+        let baselines = [
             ("nearest fitted run", 1e3 / nearest.time),
             (
                 "rate grows with chains",
                 1e3 / nearest.time * f64::from(chains) / f64::from(nearest.chains),
             ),
         ];
-        Some(point(member, Quantity::RatePerUs, 1e3 / time, predicted, &rivals))
+        Some(point(member, Quantity::RatePerUs, 1e3 / time, predicted, &baselines))
     }
 
     /// Rate against chains, for each amount of work that was measured at several.
@@ -196,8 +190,8 @@ mod tests {
     #[test]
     fn the_data_choose_the_solution_that_made_them() {
         for (method, word) in [(Method::Exact, "exact"), (Method::Fluid, "fluid")] {
-            let truth =
-                Response::new(method, &[110.0, 1.2, 3.0, 1.3, 14.0, 30.0, 30.0].map(f64::ln));
+            let unknowns = Unknowns::add(&mut Parameters::default(), method, 1.0, 1.0);
+            let truth = unknowns.at(&[110.0, 1.2, 3.0, 1.3, 14.0, 30.0, 30.0].map(f64::ln));
             let grid =
                 [1, 2, 4, 8, 16, 32].into_iter().flat_map(|k| [0, 20, 100].map(|work| (k, work)));
             let row = |(chains, work)| Row {
@@ -209,8 +203,7 @@ mod tests {
                 work: Some(work),
                 ..Row::default()
             };
-            let findings =
-                fit(&crate::fit::runs::merge(&grid.map(row).collect::<Vec<_>>()), Bytes(64));
+            let findings = fit(&crate::runs::merge(&grid.map(row).collect::<Vec<_>>()), Bytes(64));
             assert!(findings.parameters[0].meaning.contains(word), "{:?}", findings.parameters);
             for (parameter, expected) in findings.parameters.iter().zip([truth.capacity, 14.0, 1.2])
             {

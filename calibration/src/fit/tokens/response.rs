@@ -3,22 +3,27 @@
 //! This is the star network with one core: the chains are its tokens, the work is 1/λ, and its
 //! limit on misses in flight stands where B does.
 
+use contend_formats::parameter::ParameterKey;
 use contend_model::star::{Core, Memory, Method, Network};
 
-use crate::fit::estimate::Prior;
+use crate::fit::estimate::{Param, Parameters};
 
-const LN_ROUND_TRIP: usize = 0;
-const LN_STEP: usize = 1;
-const LN_OVERHEAD: usize = 2;
-const LN_CAPACITY: usize = 3;
-const LN_LIMIT: usize = 4;
-const LN_LIMIT_CORNER: usize = 5;
-const LN_WORK_CORNER: usize = 6;
+/// Where a core's parameters are in the search.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Unknowns {
+    method: Method,
+    round_trip: Param,
+    step: Param,
+    overhead: Param,
+    capacity: Param,
+    limit: Param,
+    corners: (Param, Param),
+}
 
 /// A core's parameters, in nanoseconds.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Response {
-    method: Method,
+    pub(super) method: Method,
     pub(super) round_trip: f64,
     /// The time of one step of work.
     pub(super) step: f64,
@@ -32,33 +37,39 @@ pub(super) struct Response {
     corners: (f64, f64),
 }
 
-impl Response {
-    pub(super) fn priors(round_trip: f64, step: f64) -> Vec<Prior> {
-        vec![
-            Prior::around(round_trip, 1.0),
-            Prior::around(step, 1.0),
-            Prior::around(2.0, 1.5),
-            Prior::around(1.0, 0.7),
-            Prior::around(20.0, 1.0),
-            Prior::around(3.0, 0.7),
-            Prior::around(6.0, 0.8),
-        ]
-    }
-
-    pub(super) fn new(method: Method, at: &[f64]) -> Self {
-        let capacity = at[LN_CAPACITY].exp();
+impl Unknowns {
+    /// Starts from a typical core: 2 ns of work per load, 20 misses in flight, and soft corners.
+    pub(super) fn add(to: &mut Parameters, method: Method, round_trip: f64, step: f64) -> Self {
         Self {
             method,
-            round_trip: at[LN_ROUND_TRIP].exp(),
-            step: at[LN_STEP].exp(),
-            overhead: at[LN_OVERHEAD].exp(),
-            // In the exact solution a capacity below 1 is only a slower λ, so it is kept above 1.
-            capacity: if method == Method::Exact { capacity.hypot(1.0) } else { capacity },
-            limit: at[LN_LIMIT].exp(),
-            corners: (at[LN_LIMIT_CORNER].exp(), at[LN_WORK_CORNER].exp()),
+            round_trip: to.near(ParameterKey::RoundTrip, round_trip),
+            step: to.near(ParameterKey::WorkStep, step),
+            overhead: to.near(ParameterKey::LoadOverhead, 2.0),
+            capacity: to.usual(ParameterKey::Capacity),
+            limit: to.near(ParameterKey::TokenLimit, 20.0),
+            corners: (
+                to.near(ParameterKey::LimitCorner, 3.0),
+                to.near(ParameterKey::WorkCorner, 6.0),
+            ),
         }
     }
 
+    pub(super) fn at(&self, at: &[f64]) -> Response {
+        let (method, capacity) = (self.method, self.capacity.value(at));
+        Response {
+            method,
+            round_trip: self.round_trip.value(at),
+            step: self.step.value(at),
+            overhead: self.overhead.value(at),
+            // In the exact solution a capacity below 1 is only a slower λ, so it is kept above 1.
+            capacity: if method == Method::Exact { capacity.hypot(1.0) } else { capacity },
+            limit: self.limit.value(at),
+            corners: (self.corners.0.value(at), self.corners.1.value(at)),
+        }
+    }
+}
+
+impl Response {
     /// 1/λ.
     pub(super) fn work_time(&self, work: u32) -> f64 {
         self.overhead + self.step * f64::from(work)

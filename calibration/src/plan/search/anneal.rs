@@ -174,13 +174,11 @@ impl Walk<'_> {
     }
 
     fn score(&self, memory: usize) -> Score {
-        let delay = self.layout.delay(memory);
         let mut score = Score { worst: 1.0, energy: 0.0 };
-        for (seat, copies) in self.layout.users(memory) {
-            let slowdown = seat.slowdown(delay);
+        self.layout.slowdowns(memory, |_, copies, slowdown| {
             score.worst = score.worst.max(slowdown);
             score.energy += f64::from(copies) * ((slowdown - 1.0) / self.unit).powi(self.power);
-        }
+        });
         score
     }
 

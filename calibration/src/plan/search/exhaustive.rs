@@ -46,7 +46,7 @@ impl<'a> Search<'a> {
         // Heavy jobs first, so that a bad branch passes the bound early.
         let load = |kind: usize| {
             let seat = (0..problem.bins.len()).find_map(|bin| problem.seat(kind, bin));
-            seat.map_or(0.0, |(seat, _)| seat.traffic_alone() * seat.demand.weight)
+            seat.map_or(0.0, |(seat, _)| seat.traffic_alone())
         };
         let mut order: Vec<usize> = (0..problem.kinds.len()).collect();
         order.sort_by(|&a, &b| load(b).total_cmp(&load(a)));

@@ -56,13 +56,12 @@ fn offer(layout: &mut Layout, room: usize) -> Option<Offer> {
     let mut node = layout.problem.bins[room].node.clone();
     node.find(|&bin| layout.space(ONE.kind, bin) > 0).filter(|&fastest| fastest == room)?;
     layout.add(ONE, room);
-    let delay = layout.delay(memory);
     let mut offer = Offer { room, memory, worst: 1.0, copies: 0, traffic: 0.0 };
-    for (seat, copies) in layout.users(memory) {
-        offer.worst = offer.worst.max(seat.slowdown(delay));
+    layout.slowdowns(memory, |seat, copies, slowdown| {
+        offer.worst = offer.worst.max(slowdown);
         offer.copies += copies;
-        offer.traffic += f64::from(copies) * seat.traffic_alone() / seat.slowdown(delay);
-    }
+        offer.traffic += f64::from(copies) * seat.traffic_alone() / slowdown;
+    });
     layout.remove(ONE, room);
     Some(offer)
 }

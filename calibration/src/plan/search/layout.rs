@@ -1,7 +1,6 @@
 //! Which jobs are in which bin, and how much that slows them.
 
 use super::problem::{Problem, Seat};
-use crate::fit::network::fluid::{Delay, Demand};
 
 /// Solving a memory costs about as much as this many lots on it do.
 const SOLUTION_WORK: usize = 60;
@@ -84,7 +83,7 @@ impl<'a> Layout<'a> {
     }
 
     /// Each lot on a memory, as its seat and its copies.
-    pub(super) fn users(&self, memory: usize) -> impl Iterator<Item = (&'a Seat, u32)> {
+    pub(super) fn users(&self, memory: usize) -> impl Iterator<Item = (&'a Seat, u32)> + Clone {
         self.problem.memories[memory].bins.iter().flat_map(move |&bin| {
             self.lots[bin].iter().filter_map(move |lot| {
                 let (seat, used) = self.problem.seat(lot.kind, bin)?;
@@ -93,24 +92,28 @@ impl<'a> Layout<'a> {
         })
     }
 
-    /// The latency that a memory's jobs add to it.
-    pub(super) fn delay(&self, memory: usize) -> Delay {
-        let all = |(seat, copies): (&Seat, u32)| Demand {
-            cores: seat.demand.cores * f64::from(copies),
-            ..seat.demand
-        };
-        let demands: Vec<Demand> = self.users(memory).map(all).collect();
-        self.problem.charge(SOLUTION_WORK + demands.len());
-        if demands.is_empty() {
-            return Delay::default();
+    /// Solves a memory, and shows `visit` each lot's seat, copies and slowdown.
+    ///
+    /// A speed-up counts as no slowdown. So a further job never helps, which bounds the search.
+    pub(super) fn slowdowns(&self, memory: usize, mut visit: impl FnMut(&Seat, u32, f64)) {
+        let mut solver = self.problem.solver.borrow_mut();
+        let flows = self
+            .users(memory)
+            .map(|(seat, copies)| (&seat.flow, seat.flow.copies * f64::from(copies)));
+        solver.reset();
+        solver.solve(self.problem.memories[memory].resources, flows);
+        self.problem.charge(SOLUTION_WORK);
+        for (flow, (seat, copies)) in self.users(memory).enumerate() {
+            self.problem.charge(1);
+            visit(seat, copies, (seat.solo_rate / solver.rate(flow)).max(1.0));
         }
-        self.problem.memories[memory].table.settle(&demands).delay
     }
 
     /// The worst slowdown on one memory.
     pub(super) fn worst_on(&self, memory: usize) -> f64 {
-        let delay = self.delay(memory);
-        self.users(memory).map(|(seat, _)| seat.slowdown(delay)).fold(1.0, f64::max)
+        let mut worst = 1.0f64;
+        self.slowdowns(memory, |_, _, slowdown| worst = worst.max(slowdown));
+        worst
     }
 
     pub(super) fn worst(&self) -> f64 {

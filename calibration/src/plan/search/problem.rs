@@ -1,11 +1,11 @@
 //! The jobs, and the cores and memories of every machine in every round.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
 use contend_formats::units::NodeId;
 
-use crate::fit::network::fluid::{Delay, Demand, Table};
+use contend_model::network::{Flow, Resource, Solver};
 
 /// Slowdowns that differ by less are taken as equal.
 pub(super) const TIE: f64 = 1e-9;
@@ -19,28 +19,19 @@ pub(in crate::plan) struct Kind {
 }
 
 /// One job of a kind in a room.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(in crate::plan) struct Seat {
     /// The index in its hall of the memory that it uses.
-    pub(super) memory: usize,
-    pub(super) demand: Demand,
-    /// Its stretch with the memory to itself.
-    alone: f64,
+    pub(in crate::plan) memory: usize,
+    /// Its threads, with their route among the hall's resources.
+    pub(in crate::plan) flow: Flow,
+    /// One thread's rate when the job has the machine to itself.
+    pub(in crate::plan) solo_rate: f64,
 }
 
 impl Seat {
-    pub(in crate::plan) fn new(memory: usize, table: &Table, demand: Demand) -> Self {
-        Self { memory, demand, alone: demand.stretch(table.settle(&[demand]).delay) }
-    }
-
     pub(super) fn traffic_alone(&self) -> f64 {
-        self.demand.cores * self.demand.free / self.alone
-    }
-
-    /// A speed-up counts as no slowdown. So a further job never helps, which bounds the search.
-    /// A full write link can break that slightly: a further writer holds back the others' reads.
-    pub(super) fn slowdown(&self, delay: Delay) -> f64 {
-        (self.demand.stretch(delay) / self.alone).max(1.0)
+        self.flow.copies * self.solo_rate
     }
 }
 
@@ -56,7 +47,8 @@ pub(in crate::plan) struct Room {
 /// One machine.
 #[derive(Debug, Clone)]
 pub(in crate::plan) struct Hall {
-    pub(in crate::plan) memories: Vec<Table>,
+    pub(in crate::plan) resources: Vec<Resource>,
+    pub(in crate::plan) memories: usize,
     /// By node, and on a node the fastest class first.
     pub(in crate::plan) rooms: Vec<Room>,
 }
@@ -76,7 +68,7 @@ pub(super) struct Bin<'a> {
 
 /// A memory in one round.
 pub(super) struct Memory<'a> {
-    pub(super) table: &'a Table,
+    pub(super) resources: &'a [Resource],
     /// The bins whose jobs may use it.
     pub(super) bins: Vec<usize>,
 }
@@ -85,13 +77,19 @@ pub(super) struct Problem<'a> {
     pub(super) kinds: &'a [Kind],
     pub(super) bins: Vec<Bin<'a>>,
     pub(super) memories: Vec<Memory<'a>>,
+    pub(super) solver: RefCell<Solver>,
     work: Cell<u64>,
 }
 
 impl<'a> Problem<'a> {
     pub(super) fn new(halls: &'a [Hall], kinds: &'a [Kind], rounds: u32) -> Self {
-        let mut problem =
-            Self { kinds, bins: Vec::new(), memories: Vec::new(), work: Cell::new(0) };
+        let mut problem = Self {
+            kinds,
+            bins: Vec::new(),
+            memories: Vec::new(),
+            solver: RefCell::default(),
+            work: Cell::new(0),
+        };
         let users: Vec<Vec<Vec<usize>>> = halls.iter().map(Hall::users).collect();
         for round in 0..rounds {
             for (index, (hall, users)) in halls.iter().zip(&users).enumerate() {
@@ -110,9 +108,9 @@ impl<'a> Problem<'a> {
                 self.bins.push(Bin { room, round, hall: hall_index, index, node, first_memory });
             }
         }
-        for (table, rooms) in hall.memories.iter().zip(users) {
+        for rooms in users {
             let bins = rooms.iter().map(|room| first_bin + room).collect();
-            self.memories.push(Memory { table, bins });
+            self.memories.push(Memory { resources: &hall.resources, bins });
         }
     }
 
@@ -139,6 +137,6 @@ impl Hall {
             let uses = |room: &Room| room.seats.iter().flatten().any(|seat| seat.memory == memory);
             (0..self.rooms.len()).filter(|&room| uses(&self.rooms[room])).collect()
         };
-        (0..self.memories.len()).map(users).collect()
+        (0..self.memories).map(users).collect()
     }
 }

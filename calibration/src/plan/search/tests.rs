@@ -1,11 +1,11 @@
 //! The search against plain enumeration, on seeded cases.
 
 use contend_formats::units::NodeId;
+use contend_model::network::{Flow, Memory, Resource, ResourceId, Solver, Visit};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::*;
-use crate::fit::network::fluid::{Demand, Table};
 
 struct Case {
     halls: Vec<Hall>,
@@ -15,24 +15,34 @@ struct Case {
 /// A job's machine, round and room.
 type Spot = (usize, u32, usize);
 
-fn table(rng: &mut ChaCha8Rng, capacity: f64) -> Table {
-    Table {
-        capacity: capacity * rng.random_range(0.6..1.4),
-        queue_share: rng.random_range(0.1..0.9),
-        knee: rng.random_range(1.5..6.0),
-        falloff: rng.random_range(-0.05..0.1),
-        tilt: rng.random_range(-0.1..0.3),
-        back_pressure: 0.005,
-        turnaround_cost: 0.1,
-        write_link: rng.random_bool(0.3).then_some(0.3 * capacity),
-    }
+fn memory(rng: &mut ChaCha8Rng, capacity: f64) -> Resource {
+    let mut memory = Memory::new(1.0, capacity * rng.random_range(0.6..1.4));
+    memory.table.queue_share = rng.random_range(0.1..0.9);
+    memory.table.knee = rng.random_range(1.5..6.0);
+    memory.table.falloff = rng.random_range(-0.05..0.1);
+    memory.table.tilt = rng.random_range(-0.1..0.3);
+    (memory.back_pressure, memory.turnaround_cost) = (0.005, 0.1);
+    memory.into()
 }
 
-fn demand(rng: &mut ChaCha8Rng, width: u32) -> Demand {
+fn flow(rng: &mut ChaCha8Rng, width: u32) -> Flow {
     let (free, stall_share) = (rng.random_range(0.6f64..4.0).powi(2), rng.random_range(0.05..1.0));
-    table(rng, 1.0)
-        .demand(free, stall_share, rng.random_range(1.0..1.4), width.into())
-        .writing(rng.random_range(0.0..0.6))
+    let mut visit = Visit::to(ResourceId(0));
+    visit.weight = rng.random_range(1.0..1.4);
+    let mut flow = Flow::new(free / stall_share, stall_share / (1.0 - stall_share), vec![visit]);
+    (flow.copies, flow.write_share) = (width.into(), rng.random_range(0.0..0.6));
+    flow
+}
+
+fn rates(resources: &[Resource], flows: &[&Flow]) -> Vec<f64> {
+    let mut solver = Solver::default();
+    assert!(solver.solve(resources, flows.iter().map(|&flow| (flow, flow.copies))));
+    (0..flows.len()).map(|flow| solver.rate(flow)).collect()
+}
+
+fn seat(resources: &[Resource], memory: usize, mut flow: Flow) -> Seat {
+    flow.route[0].resource = ResourceId(memory);
+    Seat { memory, solo_rate: rates(resources, &[&flow])[0], flow }
 }
 
 /// Up to 7 jobs on up to 3 rooms, with wide jobs, classes of core, ties to a room and remote memory.
@@ -48,22 +58,24 @@ fn small_case(seed: u64) -> Case {
         kinds.push(Kind { width: [1, 1, 1, 2, 3][rng.random_range(0..5)], copies });
         left -= copies;
     }
-    let demands: Vec<Demand> = kinds.iter().map(|kind| demand(rng, kind.width)).collect();
+    let demands: Vec<Flow> = kinds.iter().map(|kind| flow(rng, kind.width)).collect();
     let (tied, remote) = (rng.random_range(0..12), rng.random_range(0..12));
     let hall = |nodes: &&[u32]| {
-        let memories: Vec<Table> = (0..=nodes[nodes.len() - 1]).map(|_| table(rng, 30.0)).collect();
+        let memories: Vec<Resource> =
+            (0..=nodes[nodes.len() - 1]).map(|_| memory(rng, 30.0)).collect();
         let room = |(index, &node): (usize, &u32)| {
             let speed = rng.random_range(0.6..1.0);
-            let seat = |(kind, demand): (usize, &Demand)| {
+            let seat = |(kind, demand): (usize, &Flow)| {
                 let memory = if kind == remote { 0 } else { node as usize };
-                let demand = Demand { free: demand.free * speed, ..*demand };
-                (kind != tied || index == 0).then(|| Seat::new(memory, &memories[memory], demand))
+                let mut flow = demand.clone();
+                flow.tokens *= speed;
+                (kind != tied || index == 0).then(|| seat(&memories, memory, flow))
             };
             let seats = demands.iter().enumerate().map(seat).collect();
             Room { node: NodeId(node), cores: rng.random_range(3..=7), seats }
         };
         let rooms = nodes.iter().enumerate().map(room).collect();
-        Hall { memories, rooms }
+        Hall { memories: memories.len(), resources: memories, rooms }
     };
     Case { halls: shape.iter().map(hall).collect(), kinds }
 }
@@ -71,14 +83,13 @@ fn small_case(seed: u64) -> Case {
 /// Jobs that all differ, on like nodes.
 fn wide_case(seed: u64, jobs: usize, nodes: u32, cores: u32) -> Case {
     let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-    let memory = table(rng, 5.0 * f64::from(cores));
-    let demands: Vec<Demand> = (0..jobs).map(|_| demand(rng, 1)).collect();
+    let resources = vec![memory(rng, 5.0 * f64::from(cores)); nodes as usize];
+    let demands: Vec<Flow> = (0..jobs).map(|_| flow(rng, 1)).collect();
     let room = |node: u32| {
-        let seats = demands.iter().map(|&demand| Some(Seat::new(node as usize, &memory, demand)));
+        let seats = demands.iter().map(|flow| Some(seat(&resources, node as usize, flow.clone())));
         Room { node: NodeId(node), cores, seats: seats.collect() }
     };
-    let hall =
-        Hall { memories: vec![memory; nodes as usize], rooms: (0..nodes).map(room).collect() };
+    let hall = Hall { rooms: (0..nodes).map(room).collect(), memories: nodes as usize, resources };
     Case { halls: vec![hall], kinds: vec![Kind { width: 1, copies: 1 }; jobs] }
 }
 
@@ -101,14 +112,15 @@ impl Case {
             }
         }
         let seated = jobs.iter().map(|&(kind, spot)| {
-            room(spot).seats[kind].map(|seat| ((spot.0, spot.1, seat.memory), seat.demand))
+            room(spot).seats[kind].as_ref().map(|seat| ((spot.0, spot.1, seat.memory), &seat.flow))
         });
         let seated: Vec<_> = seated.collect::<Option<_>>()?;
-        let slowdown = |&(memory, own): &(Spot, Demand)| {
-            let table = self.halls[memory.0].memories[memory.2];
+        let slowdown = |&(memory, own): &(Spot, &Flow)| {
+            let resources = &self.halls[memory.0].resources;
             let all: Vec<_> =
                 seated.iter().filter(|job| job.0 == memory).map(|job| job.1).collect();
-            own.rate(table.settle(&[own]).delay) / own.rate(table.settle(&all).delay)
+            let index = all.iter().position(|&other| other == own).unwrap();
+            rates(resources, &[own])[0] / rates(resources, &all)[index]
         };
         Some(seated.iter().map(slowdown).fold(1.0, f64::max))
     }
@@ -209,11 +221,11 @@ fn a_search_that_is_cut_short_claims_no_proof() {
 #[test]
 fn like_jobs_are_proved_optimal_at_any_size_and_filling_finds_the_same() {
     let mut case = wide_case(1, 1, 8, 32);
-    case.halls[0].memories[3].capacity /= 2.0;
+    case.halls[0].resources[3].copies = 0.5;
     case.kinds[0].copies = 200;
     let Case { halls, kinds } = &mut case;
-    let demand = halls[0].rooms[3].seats[0].unwrap().demand;
-    halls[0].rooms[3].seats[0] = Some(Seat::new(3, &halls[0].memories[3], demand));
+    let flow = halls[0].rooms[3].seats[0].take().unwrap().flow;
+    halls[0].rooms[3].seats[0] = Some(seat(&halls[0].resources, 3, flow));
     let (found, steps) = (place(halls, kinds, 1).unwrap(), fill(halls[0].clone(), 1));
     assert!(found.proved_optimal);
     assert!((case.check(&found.best) / steps[199].worst - 1.0).abs() < 1e-8);

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use contend_calibration::builtin_workload;
-use contend_calibration::predict::{Predictor, Request, Task};
+use contend_calibration::predict::{MixEntry, Predictor, Task};
 use contend_experiment::Machine;
 use contend_formats::machine::{Conditions, Origin};
 use contend_formats::prediction::{Prediction, TaskPrediction};
@@ -54,7 +54,7 @@ pub(crate) struct Args {
 pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     args.out.iter().try_for_each(files::check_writable)?;
     let (profile, requests) = args.mix.load()?;
-    let mut prediction = Predictor::new(&profile)?.predict(&requests)?;
+    let mut prediction = Predictor::new(&profile)?.predict_mix(&requests)?;
     let mut mix = Vec::new();
     for (request, predicted) in requests.iter().zip(&prediction.tasks) {
         let name = row_name(request, &requests);
@@ -74,7 +74,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
 }
 
 impl Args {
-    fn job(&self, request: &Request, origin: Origin, output: &Output) -> anyhow::Result<Job> {
+    fn job(&self, request: &MixEntry, origin: Origin, output: &Output) -> anyhow::Result<Job> {
         let name = request.task.name();
         let Task::Program(file) = &request.task else {
             // In another tool's figures, a name such as `load` is only the user's text.
@@ -149,9 +149,9 @@ impl Args {
 }
 
 /// `fit` takes rows of one name for one task, so a program must not share a kernel's or another's.
-fn row_name(request: &Request, all: &[Request]) -> String {
+fn row_name(request: &MixEntry, all: &[MixEntry]) -> String {
     let Task::Program(file) = &request.task else { return request.task.name().into() };
-    let is_namesake = |other: &Request| matches!(&other.task, Task::Program(other) if other.name == file.name && other.command != file.command);
+    let is_namesake = |other: &MixEntry| matches!(&other.task, Task::Program(other) if other.name == file.name && other.command != file.command);
     if builtin_workload(&file.name).is_some() || all.iter().any(is_namesake) {
         return format!("{} ({})", file.name, figures::shell_line(&file.command));
     }

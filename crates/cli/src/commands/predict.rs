@@ -11,6 +11,7 @@ const EXAMPLES: &str = "\
 Examples:
   contend predict --profile profile.json triad:8
   contend predict --profile profile.json chase job.json:6
+  contend predict --profile profile.json triad:8@cache-domains=1 load:4@threads-per-core=2
   contend predict --profile profile.json load:8@node=0 copy:4@node=1,memory=0";
 
 #[derive(clap::Args)]
@@ -22,7 +23,7 @@ pub(crate) struct Args {
 
 pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     let (profile, requests) = args.mix.load()?;
-    let prediction = Predictor::new(&profile)?.predict(&requests)?;
+    let prediction = Predictor::new(&profile)?.predict_mix(&requests)?;
     prediction.warnings.iter().for_each(|warning| output.warning(warning));
     output.result(&prediction, || terminal::prediction_on(&prediction, &profile))?;
     Ok(Exit::Success)

@@ -131,8 +131,8 @@ parameters! {
     LinkWriteWeight: "link_write_weight", "", linear(0.0, 0.5), None, "the log weight on a link of traffic that is all writes";
 
     // A core that sibling threads share.
-    CoreTokens: "core_tokens", "requests", near_runs(1.0), Some(Higher), "the tokens that one core's threads share";
-    CoreCapacity: "core_capacity", "threads", log(0.26, 0.25), Some(Higher), "how many threads' work one core does at once";
+    CoreShareLevel: "core_share_level", "share", log(-0.2, 0.15), None, "the part of its core's tokens that a typical stream takes";
+    SiblingYield: "sibling_yield", "share", logit(-0.85, 1.2), None, "the work that a second thread adds to a core that only computes";
 
     // A task, as shown.
     Lambda: "lambda", "1/µs", DERIVED, Some(Higher), "the rate at which a token at home is sent again";
@@ -145,10 +145,12 @@ parameters! {
     // A task, as searched.
     FreeBandwidth: "free_bandwidth", "GB/s", near_runs(5.0), Some(Higher), "one copy's traffic if no request ever queued";
     StallShare: "stall_share", "share", logit(0.9, 5.0), None, "the part of a token's round trip that it spends in an idle memory";
+    ProgramStallShare: "program_stall_share", "share", near_runs(5.0), None, "the same for a program, whose share may be tiny";
     StallLevel: "stall_level", "share", logit(0.9, 0.8), None, "the stall share of a stream with a typical share of writes";
     StallSlope: "stall_slope", "", linear(0.0, 2.0), None, "the change of the logit stall share with the share of writes";
     LinkWeight: "link_weight", "× usual", log(0.0, 0.04), None, "what the task's traffic costs a link, over what its writes explain";
-    TokenWeight: "token_weight", "× usual", log(0.0, 0.2), None, "what the task's tokens take of its core's";
+    CoreShare: "core_share", "share", log(-0.2, 5.0), None, "the part of its core's tokens that one copy takes";
+    RemoteExposure: "remote_exposure", "× usual", log(0.0, 0.3), None, "how much of the way to another node the task feels";
 
     // One core's sweep of chains and work.
     Capacity: "capacity", "tokens", log(0.0, 0.7), Some(Higher), "C: how many tokens' work one core does at once";

@@ -74,7 +74,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
         args.profiles.iter().map(Profile::load).collect::<Result<_, _>>()?;
     let profiles: Vec<&Profile> = profiles.iter().collect();
     let requests: Vec<_> =
-        args.tasks.iter().map(|text| mix::request(text, &profiles)).collect::<Result<_, _>>()?;
+        args.tasks.iter().map(|text| request(text, &profiles)).collect::<Result<_, _>>()?;
     let plan = plan(&args.hosts(&profiles), &requests, &args.goals())?;
     plan.warnings.iter().for_each(|warning| output.warning(warning));
     let scripts = plan.machines.iter().map(|machine| contend_reports::plan::script(&plan, machine));
@@ -115,4 +115,17 @@ impl Args {
 fn name(profile: &Profile, path: &Path) -> String {
     let machine = profile.conditions.machine.as_ref().filter(|machine| !machine.name.is_empty());
     machine.map_or_else(|| path.display().to_string(), |machine| machine.name.clone())
+}
+
+fn request(
+    text: &str,
+    profiles: &[&Profile],
+) -> anyhow::Result<contend_calibration::predict::Request> {
+    let entry = mix::request(text, profiles)?;
+    anyhow::ensure!(
+        entry.place.spread == Default::default(),
+        "plan chooses the caches and threads itself"
+    );
+    let (task, copies, placement) = (entry.task, entry.copies, entry.place.placement);
+    Ok(contend_calibration::predict::Request { task, copies, placement })
 }

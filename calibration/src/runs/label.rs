@@ -4,25 +4,27 @@ use std::collections::HashMap;
 
 use contend_formats::machine::Site;
 use contend_formats::measurements::{Family, Row};
+use contend_formats::topology::Spread;
+use contend_formats::units::cpu_list;
 
 use super::Run;
 
-/// `task:cores`, with the placement as `predict` takes it.
+/// `task:cores`, with the placement as `predict` takes it, or else with the CPUs.
 fn name(row: &Row) -> String {
-    let Site { memory_node, node, class } = row.site;
     let mut name = match (row.family, row.think_ns) {
         (Some(Family::Load), Some(think)) => format!("{} at pause {}", row.task, think.0),
         (Some(Family::Load), None) => row.task.clone(),
         _ => format!("{}:{}", row.task, row.cores),
     };
-    if row.site != Site::default() {
-        name += &format!("@node={node}");
-        if class.0 > 0 {
-            name += &format!(",class={class}");
-        }
-        if row.site.is_remote() {
-            name += &format!(",memory={memory_node}");
-        }
+    let mut place = Vec::from_iter((row.site != Site::default()).then(|| row.site.to_string()));
+    place.extend(row.spread.cache_domains.map(|caches| format!("cache-domains={caches}")));
+    let siblings = row.spread.threads_per_core.filter(|&threads| threads > 1);
+    place.extend(siblings.map(|threads| format!("threads-per-core={threads}")));
+    if row.spread == Spread::default() && !row.cpus.is_empty() {
+        place.push(format!("cpus={}", cpu_list(&row.cpus)));
+    }
+    if !place.is_empty() {
+        name += &format!("@{}", place.join(","));
     }
     name
 }

@@ -3,7 +3,7 @@
 use super::turns::Sample;
 
 /// Three predictors, each with the constant that suits the fitted runs best.
-pub(super) struct Naive {
+pub(super) struct Baselines {
     /// The line through the shortest and the longest run alone.
     add: f64,
     slope: f64,
@@ -12,7 +12,7 @@ pub(super) struct Naive {
     factor: f64,
 }
 
-impl Naive {
+impl Baselines {
     pub(super) fn new(fitted: &[Sample]) -> Option<Self> {
         let alone = || fitted.iter().filter(|sample| sample.cores == 1);
         let by_think = |a: &&Sample, b: &&Sample| a.think.total_cmp(&b.think);

@@ -3,7 +3,7 @@
 use contend_formats::task::Probe;
 use contend_formats::units::{Gbs, Interval};
 
-use super::program::{PREFETCH_SLACK, PROBE_ERROR};
+use super::priors::{PREFETCH_SLACK, PROBE_ERROR};
 use crate::stats::{largest, z90};
 
 /// Bounds a program's traffic from probes alone, for when nothing counted its misses.
@@ -15,21 +15,21 @@ pub fn traffic_from_probes(probes: &[Probe], busy_cores: Option<f64>) -> (Gbs, I
         largest(probes.iter().map(|probe| probe.alone_gbs.0 / f64::from(probe.cores.max(1))));
     let taken = probes.iter().map(|probe| {
         // The kernel's own drift would pass for traffic, so the noise is taken off first.
-        let doubt = probe.alone_gbs.0 * (2.0 * z90() * probe.noise).max(0.05);
-        probe.alone_gbs.0 - probe.beside_gbs.0 - doubt
+        let margin = probe.alone_gbs.0 * (2.0 * z90() * probe.noise).max(0.05);
+        probe.alone_gbs.0 - probe.beside_gbs.0 - margin
     });
     let low = largest(taken).unwrap_or(0.0).max(0.0);
-    let fullness = probes.iter().filter_map(most_fullness).fold(1.0, f64::min);
+    let fullness = probes.iter().filter_map(max_fullness).fold(1.0, f64::min);
     let high = (per_core.unwrap_or(0.0) * fullness * busy_cores.unwrap_or(1.0)).max(low);
     (Gbs(high), Interval::between(low, high))
 }
 
 /// The most of a core's misses in flight that a program can use and feel a probe as little as it
 /// did. It turns round the low end of a program's range of stall shares.
-fn most_fullness(probe: &Probe) -> Option<f64> {
+fn max_fullness(probe: &Probe) -> Option<f64> {
     let delay = Some(probe.latency_ratio? - 1.0).filter(|&delay| delay > 0.1)?;
-    let doubt = (2.0 * z90() * probe.noise).max(PROBE_ERROR);
-    let stall_share = (probe.slowdown.max(1.0) - 1.0 + doubt) / delay;
+    let margin = (2.0 * z90() * probe.noise).max(PROBE_ERROR);
+    let stall_share = (probe.slowdown.max(1.0) - 1.0 + margin) / delay;
     Some((stall_share / PREFETCH_SLACK).min(stall_share.sqrt()))
 }
 

@@ -1,20 +1,22 @@
 //! Turns rows into runs: groups what ran together, and merges repeats.
 
 mod label;
+pub(crate) mod placement;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use contend_formats::machine::Site;
 use contend_formats::measurements::{Family, LatencyPercentiles, Row};
 use contend_formats::units::{Gbs, Nanos, NodeId};
 
+use crate::deal::Slot;
 use crate::stats::{median, noise_of_median, trimmed_mean};
 
 /// No DRAM answers a core faster than this.
 pub(crate) const FASTEST_DRAM: Nanos = Nanos(40.0);
 
 /// With fewer repeats, trimming would not remove even one outlier at each end with room to spare.
-const FEWEST_TO_TRIM: usize = 10;
+const MIN_TO_TRIM: usize = 10;
 
 /// One configuration of tasks, with its repeats merged.
 #[derive(Debug, Clone)]
@@ -33,6 +35,12 @@ pub(crate) struct Member {
     /// The relative standard error of the rate, or of the slowdown where rounds pair it with a solo run.
     pub(crate) noise: Option<f64>,
     pub(crate) repeats: usize,
+    /// Its threads, once the run has been placed.
+    pub(crate) slots: Vec<Slot>,
+    /// Whether any of them had a sibling.
+    pub(crate) shares_core: bool,
+    /// The site that its task's parameters are kept at.
+    pub(crate) task_site: Site,
 }
 
 impl Run {
@@ -41,10 +49,30 @@ impl Run {
         self.family != Family::Load && matches!(&self.members[..], [only] if only.row.cores == 1)
     }
 
-    /// The part of it that uses one node's memory.
-    pub(crate) fn on(&self, node: NodeId) -> Self {
-        let there = self.members.iter().filter(|member| member.row.site.memory_node == node);
+    /// The part of it that uses the memory of these nodes.
+    pub(crate) fn on(&self, nodes: &[NodeId]) -> Self {
+        let there = self.members.iter().filter(|m| nodes.contains(&m.row.site.memory_node));
         Self { members: there.cloned().collect(), ..*self }
+    }
+
+    pub(crate) fn memory_nodes(&self) -> BTreeSet<NodeId> {
+        self.members.iter().map(|member| member.row.site.memory_node).collect()
+    }
+
+    /// The members that use one node's memory.
+    pub(crate) fn members_on(&self, node: NodeId) -> impl Iterator<Item = &Member> + Clone {
+        self.members.iter().filter(move |member| member.row.site.memory_node == node)
+    }
+
+    pub(crate) fn traffic_on(&self, node: NodeId) -> Gbs {
+        Gbs(self.members_on(node).map(|member| member.row.bandwidth_gbs.0).sum())
+    }
+
+    /// The physical cores that use one node's memory.
+    pub(crate) fn cores_on(&self, node: NodeId) -> u32 {
+        let counted = self.members_on(node).filter(|member| member.row.cores > 0);
+        let slots = counted.flat_map(|member| &member.slots);
+        slots.map(|slot| (slot.group, slot.core)).collect::<BTreeSet<_>>().len() as u32
     }
 
     pub(crate) fn traffic(&self) -> Gbs {
@@ -57,6 +85,11 @@ impl Run {
 }
 
 impl Member {
+    /// Whether its memory is remote, and its task's parameters are those for local memory.
+    pub(crate) fn is_far(&self) -> bool {
+        self.row.site.is_remote() && !self.task_site.is_remote()
+    }
+
     /// One copy's traffic.
     pub(crate) fn rate(&self) -> f64 {
         self.row.bandwidth_gbs.0 / f64::from(self.row.cores.max(1))
@@ -72,8 +105,8 @@ pub(crate) fn reaches_memory(family: Family) -> bool {
 pub(crate) fn most_traffic(runs: &[Run]) -> BTreeMap<NodeId, Gbs> {
     let mut peaks = BTreeMap::new();
     for run in runs.iter().filter(|run| reaches_memory(run.family)) {
-        for node in run.members.iter().map(|member| member.row.site.memory_node) {
-            let traffic = run.on(node).traffic().0;
+        for node in run.memory_nodes() {
+            let traffic = run.traffic_on(node).0;
             if traffic > peaks.get(&node).map_or(0.0, |peak: &Gbs| peak.0) {
                 peaks.insert(node, Gbs(traffic));
             }
@@ -108,36 +141,50 @@ pub(crate) fn merge(rows: &[Row]) -> Vec<Run> {
             think.filter(|_| run.family == Family::Sharing),
             row.working_sets.iter().map(|set| set.bytes).max(),
         );
-        (run.family, along, run.members.iter().map(place).collect::<Vec<_>>(), think)
+        let cores: Vec<_> =
+            run.members.iter().map(|m| (m.row.spread, m.row.cpus.clone())).collect();
+        (run.family, along, run.members.iter().map(place).collect::<Vec<_>>(), think, cores)
     });
     label::assign(&mut runs);
     runs
 }
 
-fn repeats(rows: &[Row]) -> Vec<Repeat> {
-    let mut repeats: Vec<Repeat> = Vec::new();
+/// The rows that ran together.
+fn group_rows(rows: &[Row]) -> Vec<Vec<&Row>> {
+    let mut groups: Vec<Vec<&Row>> = Vec::new();
     let mut named = HashMap::new();
     for row in rows {
         // A curve's point already holds all the traffic, so it stands alone.
         let name = row.run.as_ref().filter(|_| row.family != Some(Family::Load));
-        let index = name.map_or(repeats.len(), |name| *named.entry(name).or_insert(repeats.len()));
-        if index == repeats.len() {
-            repeats.push(Vec::new());
+        let index = name.map_or(groups.len(), |name| *named.entry(name).or_insert(groups.len()));
+        if index == groups.len() {
+            groups.push(Vec::new());
         }
-        repeats[index].push(row.clone());
+        groups[index].push(row);
     }
-    repeats.retain(|repeat| repeat.iter().all(|row| row.disturbed.is_none()));
-    for repeat in &mut repeats {
-        repeat.sort_by(|a, b| (&a.task, a.site).cmp(&(&b.task, b.site)));
+    groups
+}
+
+fn repeats(rows: &[Row]) -> Vec<Repeat> {
+    let mut repeats = Vec::new();
+    for group in group_rows(rows) {
+        if group.iter().any(|row| row.disturbed.is_some()) {
+            continue;
+        }
+        let mut repeat: Repeat = group.into_iter().cloned().collect();
+        repeat.sort_by(|a, b| (&a.task, a.site, a.spread).cmp(&(&b.task, b.site, b.spread)));
         // One row for each core of a task means the same as one row for all of them.
         repeat.dedup_by(|row, kept| {
-            let same = (&row.task, row.site) == (&kept.task, kept.site);
+            let same = (&row.task, row.site, row.spread) == (&kept.task, kept.site, kept.spread);
             if same {
                 kept.cores = kept.cores.saturating_add(row.cores);
                 kept.bandwidth_gbs.0 += row.bandwidth_gbs.0;
+                kept.cpus.append(&mut row.cpus);
+                kept.cpus.sort_unstable();
             }
             same
         });
+        repeats.push(repeat);
     }
     repeats
 }
@@ -145,11 +192,14 @@ fn repeats(rows: &[Row]) -> Vec<Repeat> {
 /// A key that repeats share.
 fn configuration(repeat: &Repeat, number: usize) -> String {
     let key = |row: &Row| {
-        let Row { task, site, cores, chains, work, think_ns, working_sets, .. } = row;
+        let Row { task, site, spread, cpus, cores, chains, work, think_ns, working_sets, .. } = row;
         let family = row.family.filter(|family| !matches!(family, Family::Cores | Family::Mix));
         // Nothing tells two points of a foreign curve apart but their place in it.
         let point = (family == Some(Family::Load) && think_ns.is_none()).then_some(number);
-        format!("{:?}", (task, site, cores, chains, work, think_ns, working_sets, family, point))
+        format!(
+            "{:?}",
+            (task, site, spread, cpus, cores, chains, work, think_ns, working_sets, family, point)
+        )
     };
     repeat.iter().map(key).collect()
 }
@@ -157,9 +207,15 @@ fn configuration(repeat: &Repeat, number: usize) -> String {
 fn family(repeat: &Repeat) -> Family {
     match (&repeat[..], repeat.first().and_then(|row| row.family)) {
         ([_], Some(family)) if family != Family::Mix => family,
-        ([_], _) => Family::Cores,
+        ([first, others @ ..], _) if others.iter().all(|row| row.task == first.task) => {
+            Family::Cores
+        }
         _ => Family::Mix,
     }
+}
+
+fn is_alone(repeat: &Repeat) -> bool {
+    matches!(&repeat[..], [only] if only.cores == 1)
 }
 
 /// Each round's solo rate over the typical solo rate, by task.
@@ -169,8 +225,8 @@ fn drift_by_round(configurations: &[Vec<Repeat>]) -> Drift<'_> {
     let mut drift = Drift::new();
     for repeats in configurations {
         let solos = || {
-            let alone = repeats.iter().filter(|repeat| family(repeat) == Family::Cores);
-            alone.flatten().filter(|row| row.cores == 1 && row.bandwidth_gbs.0 > 0.0)
+            let alone = repeats.iter().filter(|r| family(r) == Family::Cores && is_alone(r));
+            alone.flatten().filter(|row| row.bandwidth_gbs.0 > 0.0)
         };
         let rates: Vec<f64> = solos().map(|row| row.bandwidth_gbs.0).collect();
         let (Some(typical), _) = middle(&rates, Family::Cores) else { continue };
@@ -186,7 +242,7 @@ fn drift_by_round(configurations: &[Vec<Repeat>]) -> Drift<'_> {
 fn merged(repeats: &[Repeat], drift: &Drift) -> Run {
     let family = family(&repeats[0]);
     let withheld = repeats.iter().flatten().any(|row| row.withheld);
-    let together = family == Family::Mix || (family == Family::Cores && repeats[0][0].cores > 1);
+    let together = matches!(family, Family::Mix | Family::Cores) && !is_alone(&repeats[0]);
     let member = |index: usize| {
         let rows: Vec<&Row> = repeats.iter().map(|repeat| &repeat[index]).collect();
         // Dividing by the same round's solo run takes the slowdown from pairs, so drift cancels.
@@ -207,7 +263,7 @@ fn merged(repeats: &[Repeat], drift: &Drift) -> Run {
 /// state for some runs and the other for the rest, where a trimmed mean weighs both alike.
 fn middle(samples: &[f64], family: Family) -> (Option<f64>, Option<f64>) {
     let shares_links = matches!(family, Family::Cores | Family::Mix | Family::Load);
-    match trimmed_mean(samples).filter(|_| shares_links && samples.len() >= FEWEST_TO_TRIM) {
+    match trimmed_mean(samples).filter(|_| shares_links && samples.len() >= MIN_TO_TRIM) {
         Some((value, noise)) => (Some(value), Some(noise)),
         None => (median(samples.iter().copied()), noise_of_median(samples)),
     }
@@ -243,7 +299,8 @@ fn typical(rows: &[&Row], family: Family, drift: impl Fn(&Row) -> f64) -> Member
         ..rows[0].clone()
     };
     let noise = [rate_noise, latency_noise].into_iter().flatten().reduce(f64::max);
-    Member { row, label: String::new(), noise, repeats: rows.len() }
+    let (label, slots, task_site) = (String::new(), Vec::new(), row.site);
+    Member { row, label, noise, repeats: rows.len(), slots, shares_core: false, task_site }
 }
 
 #[cfg(test)]

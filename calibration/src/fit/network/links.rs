@@ -1,0 +1,142 @@
+//! The links that a machine may have. The system does not say, so each layout is a hypothesis.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use contend_formats::network::{FittedLink, ResourceKey};
+use contend_formats::resource::ResourceKind;
+use contend_formats::units::{CacheId, ClassId, ClusterId, NodeId};
+
+use super::model::serves;
+use super::pools::Setting;
+use crate::deal::Cores;
+use crate::runs::{Member, Run};
+
+/// How like things are joined in groups.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Grouping {
+    pub(super) size: usize,
+    /// Some firmware numbers one member of every group before the second of any.
+    interleaved: bool,
+}
+
+impl Grouping {
+    pub(super) const EACH_ALONE: Self = Self { size: 1, interleaved: false };
+
+    /// The ways to join `count` things in groups of 2, of 4, or all in one.
+    fn others(count: usize) -> Vec<Self> {
+        let mut all = Vec::new();
+        for size in [2, 4].into_iter().filter(|&size| size < count && count.is_multiple_of(size)) {
+            all.extend([false, true].map(|interleaved| Self { size, interleaved }));
+        }
+        all.extend((count > 1).then_some(Self { size: count, interleaved: false }));
+        all
+    }
+
+    fn apply<T: Copy>(self, items: &[T]) -> Vec<Vec<T>> {
+        if !self.interleaved {
+            return items.chunks(self.size).map(<[T]>::to_vec).collect();
+        }
+        let groups = items.len().div_ceil(self.size);
+        (0..groups).map(|first| items[first..].iter().step_by(groups).copied().collect()).collect()
+    }
+}
+
+/// Which links there are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Layout {
+    /// How a node's last-level caches share links.
+    pub(super) caches: Grouping,
+    /// Whether a chiplet's writes have a direction of their own.
+    pub(super) duplex: bool,
+    /// How nodes share memory channels.
+    pub(super) nodes: Grouping,
+}
+
+impl Layout {
+    pub(super) const USUAL: Self =
+        Self { caches: Grouping::EACH_ALONE, duplex: false, nodes: Grouping::EACH_ALONE };
+
+    /// The same with each other way for caches to share links.
+    pub(super) fn with_other_caches(self, setting: &Setting) -> Vec<Self> {
+        let most = setting.nodes.iter().map(|&node| caches_of(setting.cores, node).len()).max();
+        Grouping::others(most.unwrap_or(0))
+            .into_iter()
+            .map(|caches| Self { caches, ..self })
+            .collect()
+    }
+
+    /// The same with each way for nodes to share channels, if any run could show that.
+    pub(super) fn with_other_nodes(self, setting: &Setting, runs: &[&Run]) -> Vec<Self> {
+        let count = if runs.iter().any(|run| run.memory_nodes().len() > 1) {
+            setting.nodes.len()
+        } else {
+            0
+        };
+        Grouping::others(count).into_iter().map(|nodes| Self { nodes, ..self }).collect()
+    }
+
+    /// The links, in the order in which a request passes them.
+    pub(super) fn links(self, setting: &Setting) -> Vec<FittedLink> {
+        let mut links = cluster_links(setting);
+        let mut kinds = vec![ResourceKind::ChipletLink];
+        kinds.extend(self.duplex.then_some(ResourceKind::ChipletWriteLink));
+        for kind in kinds {
+            for &node in &setting.nodes {
+                let classes = caches_of(setting.cores, node);
+                let groups = self.caches.apply(&Vec::from_iter(classes.keys().copied()));
+                // A link that all of a node's traffic takes cannot be told from its memory.
+                for caches in groups.iter().filter(|_| groups.len() > 1) {
+                    let mut link = link(kind, classes[&caches[0]], caches[0].0);
+                    link.caches.clone_from(caches);
+                    links.push(link);
+                }
+            }
+        }
+        for nodes in self.nodes.apply(&setting.nodes).into_iter().filter(|nodes| nodes.len() > 1) {
+            let mut link = link(ResourceKind::SharedChannels, ClassId::default(), nodes[0].0);
+            link.nodes = nodes;
+            links.push(link);
+        }
+        links
+    }
+}
+
+fn link(kind: ResourceKind, class: ClassId, number: u32) -> FittedLink {
+    let mut link = FittedLink::default();
+    link.id = ResourceKey::all(kind, class).numbered(number);
+    link
+}
+
+/// A node's last-level caches, each with the fastest class of its cores.
+fn caches_of(cores: &Cores, node: NodeId) -> BTreeMap<CacheId, ClassId> {
+    let mut caches = BTreeMap::new();
+    for group in cores.groups.iter().filter(|group| group.site.node == node) {
+        caches.entry(group.cache).or_insert(group.site.class);
+    }
+    caches
+}
+
+fn cluster_links(setting: &Setting) -> Vec<FittedLink> {
+    let mut clusters: BTreeSet<(ClusterId, ClassId)> = BTreeSet::new();
+    for &node in &setting.nodes {
+        let groups: Vec<_> =
+            setting.cores.groups.iter().filter(|group| group.site.node == node).collect();
+        let shared = groups.iter().filter(|group| groups.len() > 1 && group.cores.len() > 1);
+        clusters.extend(shared.filter_map(|group| Some((group.cluster?, group.site.class))));
+    }
+    let of_cluster = |(cluster, class): (ClusterId, ClassId)| {
+        let mut link = link(ResourceKind::ClusterLink, class, cluster.0);
+        link.cluster = Some(cluster);
+        link
+    };
+    clusters.into_iter().map(of_cluster).collect()
+}
+
+/// The share of a member's threads whose requests pass a link.
+pub(super) fn share_through(link: &FittedLink, member: &Member, cores: &Cores) -> f64 {
+    if link.nodes.contains(&member.row.site.memory_node) {
+        return 1.0;
+    }
+    let behind = member.slots.iter().filter(|slot| serves(link, cores.group(slot.group)));
+    behind.count() as f64 / member.slots.len().max(1) as f64
+}

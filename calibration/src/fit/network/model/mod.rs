@@ -1,0 +1,19 @@
+//! The fitted network of a whole machine. Every slowdown that contend predicts comes from here.
+//!
+//! 1. [`Wiring`] says which resources the machine has, and which parameters describe each.
+//! 2. A [`Job`] is threads of one [`Source`] on dealt cores.
+//! 3. A [`Circuit`] is jobs with their routes. At any parameters it gives a `contend_model` network.
+//! 4. A [`Mix`] sets a circuit beside each of its jobs alone, which gives slowdowns.
+
+mod circuit;
+mod demand;
+mod mix;
+pub(crate) mod parameters;
+mod stored;
+mod symmetry;
+mod wiring;
+
+pub(crate) use self::circuit::{Batch, Circuit, Job};
+pub(crate) use self::demand::{Demand, RemotePenalty, Source};
+pub(crate) use self::mix::{LARGE_MISFIT, Mix, Model};
+pub(crate) use self::wiring::{Pool, Stop, Wiring, serves};

@@ -1,0 +1,98 @@
+//! Fits one layout of the network, with one set of priors, to the runs of like nodes.
+
+use std::cell::RefCell;
+
+use contend_formats::measurements::Family;
+use contend_formats::network::{FittedNetwork, FittedTask};
+use contend_model::network::Solver;
+
+use super::beliefs::Beliefs;
+use super::links::Layout;
+use super::model::{Circuit, Model, Wiring};
+use super::outcome::{CurvePoint, Fit, jobs, misfits};
+use super::pools::Setting;
+use super::priors::{self, Priors};
+use super::survey::{self, Survey, TaskFacts};
+use super::unknowns;
+use crate::fit::estimate::{Parameters, Problem, Scale};
+use crate::runs::{Member, Run};
+use crate::stats::median;
+
+/// More points than this tell a table of so few parameters nothing new.
+const MAX_CURVE_POINTS: usize = 400;
+
+/// `None` if the runs' numbers allow no fit.
+pub(super) fn fit(
+    survey: &Survey,
+    setting: &Setting,
+    layout: Layout,
+    priors: &Priors,
+) -> Option<Fit> {
+    let described = describe(survey, setting, layout);
+    let parameters = unknowns::list(survey, setting, &described, priors)?;
+    let mut wiring = Wiring::new(setting.cores.clone());
+    wiring.add_pool(described, setting.nodes.clone(), &|key| parameters.get(&key))?;
+
+    let mut problem = Problem::new(&parameters, priors.model_error);
+    Beliefs { survey, pool: &wiring.pools[0], parameters: &parameters, priors }
+        .add_to(&mut problem)?;
+    for run in survey.runs {
+        add_run(&mut problem, &wiring, run);
+    }
+    add_curves(&mut problem, &wiring, &parameters, survey.runs);
+    let estimate = problem.solve()?;
+    wiring.guide_dealing(&estimate.values);
+    Some(Fit::new(Model { wiring, estimate }, parameters, survey, layout))
+}
+
+fn add_run<'a>(problem: &mut Problem<'a>, wiring: &Wiring, run: &'a Run) {
+    let Some(jobs) = jobs(wiring, run) else { return };
+    let scale = |member: &Member| {
+        let beside_others = member.row.latency_ns.is_some() && run.members.len() > 1;
+        let extra = if beside_others { priors::LATENCY_ERROR } else { 0.0 };
+        Scale::Noise(member.noise.unwrap_or(0.0).hypot(extra))
+    };
+    let (circuit, solver) = (Circuit::of(wiring, &jobs), RefCell::new(Solver::default()));
+    problem.add_block(&circuit.inputs(), run.members.iter().map(scale).collect(), move |at| {
+        misfits(run, circuit.solve(at, &mut solver.borrow_mut()))
+    });
+}
+
+fn add_curves(problem: &mut Problem, wiring: &Wiring, parameters: &Parameters, runs: &[&Run]) {
+    let members = survey::curve_points(runs);
+    for member in members.iter().step_by(members.len().div_ceil(MAX_CURVE_POINTS).max(1)) {
+        let Some(point) = CurvePoint::of(wiring, parameters, member) else { continue };
+        let measured = member.row.latency_ns.unwrap_or_default().0;
+        let scale = Scale::Noise(member.noise.unwrap_or(0.0).hypot(priors::LATENCY_ERROR));
+        let solver = RefCell::new(Solver::default());
+        problem.add_block(&point.circuit.inputs(), vec![scale], move |at| {
+            vec![(point.latency(at, &mut solver.borrow_mut()) / measured).ln()]
+        });
+    }
+}
+
+/// Everything about the network but the numbers that the search finds.
+fn describe(survey: &Survey, setting: &Setting, layout: Layout) -> FittedNetwork {
+    let task = |facts: &TaskFacts| FittedTask {
+        name: facts.name.clone(),
+        site: facts.site,
+        write_share: facts.writes(),
+        most_copies: facts.most_copies,
+        measured_alone: facts.measured_alone,
+        ..FittedTask::default()
+    };
+    let members = survey.runs.iter().flat_map(|run| &run.members);
+    FittedNetwork {
+        memory_node: setting.first_node(),
+        line_bytes: setting.line,
+        tasks: survey.tasks.iter().map(task).collect(),
+        links: layout.links(setting),
+        noise: median(members.filter_map(|member| member.noise)).unwrap_or(0.0),
+        mixes_measured: survey
+            .runs
+            .iter()
+            .any(|run| run.family == Family::Mix && run.members.len() > 1),
+        siblings_measured: survey.tasks.iter().any(|task| task.shared_a_core),
+        ..FittedNetwork::default()
+    }
+}

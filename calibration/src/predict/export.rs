@@ -1,0 +1,94 @@
+//! A mix's network, in the units that a model file uses, for `contend solve`.
+
+use contend_formats::units::Bytes;
+use contend_model::network::{Network, ResourceId, Station};
+
+use super::predictor::Predictor;
+use super::request::MixEntry;
+use crate::Error;
+
+const NS_PER_US: f64 = 1e3;
+/// λ in 1/µs for a thread whose tokens are never at home, since a file cannot hold infinity.
+const MAX_LAMBDA: f64 = 1e15;
+
+/// The network that a prediction solves. Tokens are requests, and times are in microseconds.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct MixNetwork {
+    /// The network.
+    pub network: Network,
+    /// For each of its resources, the names of the machine's that it stands for.
+    pub resources: Vec<Vec<String>>,
+    /// What each of its flows is.
+    pub flows: Vec<MixFlow>,
+    /// The size of one request.
+    pub line_bytes: Bytes,
+}
+
+/// Threads of one task that take like routes.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct MixFlow {
+    /// The task's name.
+    pub task: String,
+    /// One thread's requests per microsecond, when one copy of the task has the machine to itself.
+    pub solo_throughput: f64,
+}
+
+impl Predictor {
+    /// The network that [`Self::predict_mix`] solves for a mix.
+    pub fn network(&self, entries: &[MixEntry]) -> Result<MixNetwork, Error> {
+        let (dealt, _) = self.deal(entries)?;
+        let (wiring, at, circuit) = (&self.model.wiring, self.model.values(), &dealt.mix.together);
+        let line_bytes = wiring.pools[0].stored.line_bytes;
+        let mut network = circuit.network(at);
+        convert(&mut network, line_bytes.0 as f64);
+
+        let mut flows = Vec::new();
+        for (job, solo) in dealt.mix.solo_traffic(at).into_iter().enumerate() {
+            let task = &entries[dealt.shares[job].entry].task;
+            let solo_throughput = solo / f64::from(task.cores()) * NS_PER_US / line_bytes.0 as f64;
+            let flow = MixFlow { task: task.name().into(), solo_throughput };
+            flows.extend(circuit.flows_of(job).map(|(index, _)| (index, flow.clone())));
+        }
+        flows.sort_by_key(|&(index, _)| index);
+        let names = |index| {
+            circuit.stops(ResourceId(index)).iter().map(|&stop| wiring.name(stop)).collect()
+        };
+        Ok(MixNetwork {
+            resources: (0..network.resources.len()).map(names).collect(),
+            flows: flows.into_iter().map(|(_, flow)| flow).collect(),
+            network,
+            line_bytes,
+        })
+    }
+}
+
+/// From bytes and nanoseconds.
+fn convert(network: &mut Network, line: f64) {
+    let rate = NS_PER_US / line;
+    for resource in &mut network.resources {
+        match &mut resource.station {
+            Station::Link(link) => {
+                link.delay /= NS_PER_US;
+                link.time_scale /= NS_PER_US;
+                link.table.capacity *= rate;
+            }
+            Station::Memory(memory) => {
+                memory.latency /= NS_PER_US;
+                memory.table.capacity *= rate;
+                memory.back_pressure /= rate;
+            }
+            _ => {}
+        }
+    }
+    for flow in &mut network.flows {
+        flow.tokens /= line;
+        flow.lambda = (flow.lambda * NS_PER_US).min(MAX_LAMBDA);
+        for visit in &mut flow.route {
+            if matches!(network.resources[visit.resource.0].station, Station::Core(_)) {
+                visit.weight *= line;
+            }
+        }
+    }
+}
