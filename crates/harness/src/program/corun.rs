@@ -25,8 +25,6 @@ pub struct Corun {
 }
 
 /// Measures a mix, with every copy on the CPUs that it names.
-///
-/// Slowdown is against one copy alone on the first cores of its site, with no sibling.
 pub fn corun_pinned(
     machine: &mut dyn Machine,
     mix: &[PinnedTenant],
@@ -58,13 +56,13 @@ fn measure(
     monitor: Monitor,
 ) -> Result<Corun, MachineError> {
     let started = machine.elapsed();
-    let description = machine.conditions().machine.unwrap_or_default();
-    // Each task alone at each of its sites, and then all of them.
+    // Each distinct solo run, and then the whole mix.
     let mut lineups: Vec<Vec<Batch>> = Vec::new();
-    let mut solos: BTreeMap<(usize, Site), usize> = BTreeMap::new();
+    let solo_key = |batch: &Batch| (batch.task, batch.memory_node, cpus(&batch.solo));
+    let mut solos = BTreeMap::new();
     for batch in batches {
-        solos.entry((batch.task, batch.site())).or_insert_with(|| {
-            lineups.push(vec![batch.solo(&description)]);
+        solos.entry(solo_key(batch)).or_insert_with(|| {
+            lineups.push(vec![batch.solo()]);
             lineups.len() - 1
         });
     }
@@ -73,7 +71,7 @@ fn measure(
     let trials: Vec<Trial> = lineups.iter().map(|lineup| trial(lineup)).collect();
     let rounds = Rounds::run(&trials, rounds.max(1), machine, &Host::this()?, monitor)?;
 
-    let solo_of = |batch: &Batch| solos[&(batch.task, batch.site())];
+    let solo_of = |batch: &Batch| solos[&solo_key(batch)];
     let slowdown = |task: usize| {
         let own = batches.iter().filter(|batch| batch.task == task);
         let from: Vec<usize> = own.map(solo_of).chain([together]).collect();
@@ -104,9 +102,11 @@ fn measure(
     Ok(Corun { slowdowns: (0..tasks).map(slowdown).collect(), measurements })
 }
 
+fn cpus(threads: &[Core]) -> Vec<CpuId> {
+    threads.iter().map(|thread| thread.cpu).collect()
+}
+
 fn trial<'a>(lineup: &[Batch<'a>]) -> Trial<'a> {
-    let cpus =
-        |threads: &[Core]| -> Vec<CpuId> { threads.iter().map(|thread| thread.cpu).collect() };
     let mut trial = Trial::default();
     for batch in lineup {
         let is_remote =
@@ -210,8 +210,8 @@ mod tests {
 
     use super::*;
     use crate::experiment::{Stores, StreamKernel};
-    use crate::program::Program;
     use crate::program::fake::{FakeMachine, chase, quietly};
+    use crate::program::{PinnedCopy, Program};
 
     fn tenant(name: &str, job: Job, copies: u32) -> Tenant {
         Tenant { name: name.into(), job, placement: vec![Placed { site: Site::default(), copies }] }
@@ -276,9 +276,13 @@ mod tests {
         FakeMachine { topology: Some(topology), ..FakeMachine::default() }
     }
 
+    /// Alone, each copy runs on the first core of its node.
     fn pinned(job: Job, copies: &[&[u32]]) -> PinnedTenant {
-        let cpus = copies.iter().map(|cpus| cpus.iter().copied().map(CpuId).collect()).collect();
-        PinnedTenant::new("task".into(), job, cpus, None)
+        let copy = |cpus: &&[u32]| {
+            let solo = cpus.iter().map(|cpu| CpuId(cpu % 4 / 2 * 2)).take(1).collect();
+            PinnedCopy::new(cpus.iter().copied().map(CpuId).collect(), solo)
+        };
+        PinnedTenant::new("task".into(), job, copies.iter().map(copy).collect(), None)
     }
 
     /// Each row's node, CPUs and bandwidth.
@@ -290,18 +294,18 @@ mod tests {
     }
 
     #[test]
-    fn copies_run_on_their_own_cpus_and_alone_on_the_first_core_of_their_site() {
+    fn copies_run_on_their_own_cpus_and_share_their_solo_runs() {
         let mix = [pinned(loads(1).job, &[&[7], &[5], &[3]])];
         let mut machine = two_nodes();
         let rows = corun_pinned(&mut machine, &mix, 1, quietly()).unwrap().measurements.rows;
         assert_eq!(summary(&rows), ["1 2 8", "0 0 8", "0 5 8", "1 3,7 16"]);
         let together = machine.experiments.iter().find(|e| e.groups.len() > 1).unwrap();
         let cpus: Vec<_> = together.groups.iter().map(|group| group.cpus.clone()).collect();
-        assert_eq!(cpus, mix[0].cpus);
+        assert_eq!(cpus, [[CpuId(7)], [CpuId(5)], [CpuId(3)]]);
     }
 
     #[test]
-    fn a_copy_wider_than_a_node_takes_siblings_last_alone_and_has_a_row_for_each_node() {
+    fn a_copy_wider_than_a_node_has_a_row_for_each_node() {
         let job = Job::Program {
             program: Program::default(),
             cores: 5,
@@ -313,8 +317,7 @@ mod tests {
         let batches = tenant::on_their_cpus(&mix, &description).unwrap();
         let outcome = Outcome { seconds: vec![2.0], ..Outcome::default() };
         assert_eq!(summary(&rows(&batches, &outcome).unwrap()), ["0 1,5 2", "1 3,6-7 3"]);
-        let solo = trial(&[batches[0].solo(&description)]);
-        assert_eq!(solo.programs[0].cpus, [2, 3, 0, 1, 6].map(CpuId));
+        assert_eq!(trial(&batches).programs[0].cpus, [3, 7, 6, 5, 1].map(CpuId));
     }
 
     #[test]

@@ -46,4 +46,4 @@ pub use monitor::Monitor;
 pub use process::Program;
 pub use profile::{Instrument, ProfileOptions, profile};
 pub use rounds::Slowdown;
-pub use tenant::{Job, PinnedTenant, Tenant};
+pub use tenant::{Job, PinnedCopy, PinnedTenant, Tenant};

@@ -45,16 +45,38 @@ pub struct PinnedTenant {
     pub name: String,
     /// What it runs.
     pub job: Job,
-    /// The CPUs of each copy. They may be siblings, and on any nodes and classes.
-    pub cpus: Vec<Vec<CpuId>>,
+    /// Where each copy runs.
+    pub copies: Vec<PinnedCopy>,
     /// The node that holds its memory. `None` is each core's own.
     pub memory_node: Option<NodeId>,
 }
 
+/// Where one copy of a task runs. Its CPUs may be siblings, and on any nodes and classes.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct PinnedCopy {
+    /// Its CPUs in the mix.
+    pub cpus: Vec<CpuId>,
+    /// The CPUs of the run alone that it is set against. Copies that name the same share that run.
+    pub solo_cpus: Vec<CpuId>,
+}
+
 impl PinnedTenant {
-    /// A task with one copy on each list of `cpus`.
-    pub fn new(name: String, job: Job, cpus: Vec<Vec<CpuId>>, memory_node: Option<NodeId>) -> Self {
-        Self { name, job, cpus, memory_node }
+    /// A task with these copies.
+    pub fn new(
+        name: String,
+        job: Job,
+        copies: Vec<PinnedCopy>,
+        memory_node: Option<NodeId>,
+    ) -> Self {
+        Self { name, job, copies, memory_node }
+    }
+}
+
+impl PinnedCopy {
+    /// A copy on these CPUs.
+    pub fn new(cpus: Vec<CpuId>, solo_cpus: Vec<CpuId>) -> Self {
+        Self { cpus, solo_cpus }
     }
 }
 
@@ -65,8 +87,10 @@ pub(super) struct Batch<'a> {
     pub(super) task: usize,
     pub(super) name: &'a str,
     pub(super) job: &'a Job,
-    /// The threads of each copy. There is a copy, and each has a thread.
+    /// The threads of each copy.
     pub(super) copies: Vec<Vec<Core>>,
+    /// The threads of one copy alone.
+    pub(super) solo: Vec<Core>,
     pub(super) memory_node: Option<NodeId>,
 }
 
@@ -75,22 +99,9 @@ impl Batch<'_> {
         Site { memory_node: self.memory_node.unwrap_or(thread.node), ..thread.local_site() }
     }
 
-    /// The site of its first thread.
-    pub(super) fn site(&self) -> Site {
-        self.site_of(&self.copies[0][0])
-    }
-
-    /// One copy alone, on the first cores of its site. One that is wider than the site goes on to
-    /// other cores, and takes siblings last.
-    pub(super) fn solo(&self, machine: &MachineDescription) -> Self {
-        let site = self.copies[0][0].local_site();
-        let mut threads = threads(machine);
-        threads.sort_by_key(|thread| {
-            let is_sibling = !machine.cores.contains(thread);
-            (is_sibling, thread.local_site() != site, thread.node != site.node, thread.cpu)
-        });
-        threads.truncate(self.copies[0].len());
-        Self { copies: vec![threads], ..*self }
+    /// The one copy alone that its copies are set against.
+    pub(super) fn solo(&self) -> Self {
+        Self { copies: vec![self.solo.clone()], solo: self.solo.clone(), ..*self }
     }
 }
 
@@ -111,22 +122,30 @@ pub(super) fn on_their_cpus<'a>(
     mix: &'a [PinnedTenant],
     machine: &MachineDescription,
 ) -> Result<Vec<Batch<'a>>, Error> {
-    let mut free = threads(machine);
+    let all = threads(machine);
+    let mut free = all.clone();
     let mut batches = Vec::new();
-    for (task, PinnedTenant { name, job, cpus, memory_node }) in mix.iter().enumerate() {
-        if cpus.is_empty() || cpus.iter().any(Vec::is_empty) {
+    for (task, PinnedTenant { name, job, copies, memory_node }) in mix.iter().enumerate() {
+        let lacks_cpus = |copy: &PinnedCopy| copy.cpus.is_empty() || copy.solo_cpus.is_empty();
+        if copies.is_empty() || copies.iter().any(lacks_cpus) {
             return Err(Error::NoCpus { name: name.clone() });
         }
-        for cpus in cpus {
-            let mut copy = Vec::new();
-            for &cpu in cpus {
-                let index = free.iter().position(|thread| thread.cpu == cpu);
-                copy.push(free.swap_remove(index.ok_or(Error::CpuNotFree(cpu))?));
-            }
-            batches.push(Batch { task, name, job, copies: vec![copy], memory_node: *memory_node });
+        for copy in copies {
+            let copies = vec![take(&mut free, &copy.cpus)?];
+            let solo = take(&mut all.clone(), &copy.solo_cpus)?;
+            batches.push(Batch { task, name, job, copies, solo, memory_node: *memory_node });
         }
     }
     Ok(batches)
+}
+
+fn take(free: &mut Vec<Core>, cpus: &[CpuId]) -> Result<Vec<Core>, Error> {
+    let mut taken = Vec::new();
+    for &cpu in cpus {
+        let index = free.iter().position(|thread| thread.cpu == cpu);
+        taken.push(free.swap_remove(index.ok_or(Error::CpuNotFree(cpu))?));
+    }
+    Ok(taken)
 }
 
 /// A batch for each task at each of its sites, on the first cores that are free there.
@@ -153,7 +172,8 @@ pub(super) fn on_first_free_cores<'a>(
             }
             let copies = cores.chunks(width).map(<[Core]>::to_vec).collect();
             let memory_node = site.is_remote().then_some(site.memory_node);
-            batches.push(Batch { task, name, job, copies, memory_node });
+            let solo = cores[..width].to_vec();
+            batches.push(Batch { task, name, job, copies, solo, memory_node });
         }
     }
     Ok(batches)

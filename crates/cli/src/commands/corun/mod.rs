@@ -1,20 +1,25 @@
 //! `contend corun`.
 
+mod cpus;
+mod warning;
+
 use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use contend_calibration::builtin_workload;
 use contend_calibration::predict::{MixEntry, Predictor, Task};
 use contend_experiment::Machine;
-use contend_formats::machine::{Conditions, Origin};
-use contend_formats::prediction::{Prediction, TaskPrediction};
+use contend_formats::machine::{Conditions, MachineDescription, Origin};
+use contend_formats::prediction::Prediction;
 use contend_formats::task::Source;
 use contend_harness::hardware::{Hardware, Options};
 use contend_harness::host_lock::HostLock;
-use contend_harness::program::{Job, Monitor, Slowdown, Tenant, corun};
+use contend_harness::program::{Job, Monitor, PinnedTenant, corun_pinned};
 use contend_reports::{figures, terminal};
 use contend_simulator::{Setup, SimulatedMachine};
 
+use self::cpus::Dealer;
+use self::warning::Warning;
 use super::Exit;
 use super::profile::{RunArgs, stamp, stored_program};
 use crate::mix::MixArgs;
@@ -51,22 +56,42 @@ pub(crate) struct Args {
     run: RunArgs,
 }
 
+/// A mix that is ready to run.
+struct Mix {
+    entries: Vec<MixEntry>,
+    /// What each entry runs.
+    jobs: Vec<Job>,
+    predictor: Predictor,
+    calibrated: Conditions,
+}
+
+impl Mix {
+    fn pin(&self, here: MachineDescription) -> anyhow::Result<Vec<PinnedTenant>> {
+        let dealer = Dealer::new(&self.predictor, self.calibrated.machine.as_ref(), here);
+        let mut tenants = Vec::new();
+        for ((entry, job), copies) in
+            self.entries.iter().zip(&self.jobs).zip(dealer.pin(&self.entries)?)
+        {
+            let (name, memory_node) =
+                (row_name(entry, &self.entries), entry.place.placement.memory_node);
+            tenants.push(PinnedTenant::new(name, job.clone(), copies, memory_node));
+        }
+        Ok(tenants)
+    }
+}
+
 pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     args.out.iter().try_for_each(files::check_writable)?;
-    let (profile, requests) = args.mix.load()?;
-    let mut prediction = Predictor::new(&profile)?.predict_mix(&requests)?;
-    let mut mix = Vec::new();
-    for (request, predicted) in requests.iter().zip(&prediction.tasks) {
-        let name = row_name(request, &requests);
-        mix.push(Tenant {
-            name,
-            job: args.job(request, profile.conditions.origin, output)?,
-            placement: predicted.placement.clone(),
-        });
-    }
-    let exit = match args.dry_run {
-        true => Exit::Success,
-        false => args.measure(&mix, &profile.conditions, &mut prediction, output)?,
+    let (profile, entries) = args.mix.load()?;
+    let predictor = Predictor::new(&profile)?;
+    let prediction = predictor.predict_mix(&entries)?;
+    let job = |entry| args.job(entry, profile.conditions.origin, output);
+    let jobs = entries.iter().map(job).collect::<anyhow::Result<_>>()?;
+    let (prediction, exit) = if args.dry_run {
+        (prediction, Exit::Success)
+    } else {
+        let mix = Mix { entries, jobs, predictor, calibrated: profile.conditions.clone() };
+        args.measure(mix, prediction, output)?
     };
     prediction.warnings.iter().for_each(|warning| output.warning(warning));
     output.result(&prediction, || terminal::prediction_on(&prediction, &profile))?;
@@ -74,9 +99,9 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
 }
 
 impl Args {
-    fn job(&self, request: &MixEntry, origin: Origin, output: &Output) -> anyhow::Result<Job> {
-        let name = request.task.name();
-        let Task::Program(file) = &request.task else {
+    fn job(&self, entry: &MixEntry, origin: Origin, output: &Output) -> anyhow::Result<Job> {
+        let name = entry.task.name();
+        let Task::Program(file) = &entry.task else {
             // In another tool's figures, a name such as `load` is only the user's text.
             let kernel = builtin_workload(name).filter(|_| origin != Origin::Imported);
             return kernel.map(Job::Kernel).with_context(|| {
@@ -92,50 +117,57 @@ impl Args {
         let counted = file.source != Source::Probes;
         let gigabytes = Some(file.bandwidth_gbs.0 * file.seconds).filter(|&gb| counted && gb > 0.0);
         if gigabytes.is_none() && self.out.is_some() {
-            output.warning(format_args!(
-                "The traffic of {name:?} is not known, so the runs that it is in are not saved. \
-                 Profile it with counters or Valgrind."
-            ));
+            output.warning(Warning::UnknownTraffic { name });
         }
         let program = self.run.apply(stored_program(file, output)?);
         Ok(Job::Program {
             program,
-            cores: request.task.cores(),
+            cores: entry.task.cores(),
             gigabytes,
             write_share: file.write_share,
         })
     }
 
-    /// Runs the mix, and writes what it measured into the prediction.
+    /// Runs the mix, and adds what it measured to the prediction.
     fn measure(
         &self,
-        mix: &[Tenant],
-        calibrated: &Conditions,
-        prediction: &mut Prediction,
+        mix: Mix,
+        mut prediction: Prediction,
         output: &Output,
-    ) -> anyhow::Result<Exit> {
+    ) -> anyhow::Result<(Prediction, Exit)> {
         let stop = interrupt::watch()?;
         let lock = || HostLock::acquire(None, &stop, |message| output.note(message));
         let _lock = self.simulate.is_none().then(lock).transpose()?;
         let started = jiff::Timestamp::now();
         let monitor = Monitor { stop: &stop, say: &|news| output.note(news) };
-        let mut measured = corun(&mut *self.machine()?, mix, self.rounds, monitor)?;
+        let mut machine = self.machine()?;
+        let tenants = mix.pin(machine.conditions().machine.unwrap_or_default())?;
+        let mut measured = corun_pinned(&mut *machine, &tenants, self.rounds, monitor)?;
 
         let here = &mut measured.measurements.conditions;
         stamp(here, started, output);
-        prediction.warnings.extend(other_machine(calibrated, here));
         if here.origin != Origin::Measured {
             prediction.origin = here.origin;
         }
+        let mut has_moved = false;
+        for (task, tenant) in prediction.tasks.iter_mut().zip(tenants) {
+            let cpus: Vec<_> = tenant.copies.into_iter().map(|copy| copy.cpus).collect();
+            has_moved |= !task.cpus.is_empty() && task.cpus != cpus;
+            task.cpus = cpus;
+        }
+        let misplaced = misplacement(&mix.calibrated, here, has_moved);
+        prediction.warnings.extend(misplaced.map(|warning| warning.to_string()));
         for (task, slowdown) in prediction.tasks.iter_mut().zip(&measured.slowdowns) {
             (task.measured_slowdown, task.noise) = (Some(slowdown.value), slowdown.noise);
-            prediction.warnings.extend(disagreement(task, slowdown));
+            prediction
+                .warnings
+                .extend(Warning::of(task, slowdown).map(|warning| warning.to_string()));
         }
         if let Some(path) = &self.out {
             files::save(output, path, measured.measurements.to_csv())?;
         }
         let too_noisy = measured.slowdowns.iter().any(|slowdown| slowdown.disturbed);
-        Ok(if too_noisy { Exit::TooNoisy } else { Exit::Success })
+        Ok((prediction, if too_noisy { Exit::TooNoisy } else { Exit::Success }))
     }
 
     fn machine(&self) -> anyhow::Result<Box<dyn Machine>> {
@@ -149,49 +181,28 @@ impl Args {
 }
 
 /// `fit` takes rows of one name for one task, so a program must not share a kernel's or another's.
-fn row_name(request: &MixEntry, all: &[MixEntry]) -> String {
-    let Task::Program(file) = &request.task else { return request.task.name().into() };
-    let is_namesake = |other: &MixEntry| matches!(&other.task, Task::Program(other) if other.name == file.name && other.command != file.command);
+fn row_name(entry: &MixEntry, all: &[MixEntry]) -> String {
+    let Task::Program(file) = &entry.task else { return entry.task.name().into() };
+    let is_namesake = |other: &MixEntry| match &other.task {
+        Task::Program(other) => other.name == file.name && other.command != file.command,
+        _ => false,
+    };
     if builtin_workload(&file.name).is_some() || all.iter().any(is_namesake) {
         return format!("{} ({})", file.name, figures::shell_line(&file.command));
     }
     file.name.clone()
 }
 
-fn other_machine(calibrated: &Conditions, here: &Conditions) -> Option<String> {
-    let (theirs, ours) = (calibrated.machine.as_ref()?, here.machine.as_ref()?);
-    (theirs.cpu_model != ours.cpu_model).then(|| {
-        format!(
-            "The profile is of another machine ({}), so its prediction need not hold on this one \
-             ({}). Run `contend calibrate` here.",
-            theirs.cpu_model, ours.cpu_model
-        )
-    })
-}
-
-fn disagreement(task: &TaskPrediction, measured: &Slowdown) -> Option<String> {
-    let name = &task.name;
-    if measured.disturbed {
-        return Some(format!(
-            "Every round of {name:?} was disturbed, so its measured slowdown may not be memory's doing."
-        ));
+/// Why the mix ran elsewhere than its prediction supposes, if it did.
+fn misplacement<'a>(
+    calibrated: &'a Conditions,
+    here: &'a Conditions,
+    has_moved: bool,
+) -> Option<Warning<'a>> {
+    let (calibrated, here) =
+        (&calibrated.machine.as_ref()?.cpu_model, &here.machine.as_ref()?.cpu_model);
+    if calibrated != here {
+        return Some(Warning::OtherMachine { calibrated, here });
     }
-    let interval = task.slowdown_interval;
-    let doubt = 2.0 * measured.noise.unwrap_or(f64::INFINITY) * measured.value;
-    let nearest = measured.value.max(interval.0.unwrap_or(0.0)).min(interval.1.unwrap_or(f64::MAX));
-    let cause = match measured.value - nearest {
-        0.0 => return None,
-        gap if gap.abs() < doubt => "Noise may explain it; raise --rounds.",
-        gap if gap > 0.0 => {
-            "The tasks may compete for cache capacity, which the model leaves out, or for a disk or \
-             a lock. Give these runs to `fit` through --out."
-        }
-        _ => "Give these runs to `fit` through --out.",
-    };
-    Some(format!(
-        "The measured slowdown of {name:?}, {}, disagrees with the prediction: it is outside the \
-         interval {}. {cause}",
-        figures::slowdown(measured.value),
-        figures::interval(interval, |end| format!("{end:.2}"))
-    ))
+    has_moved.then_some(Warning::OtherCpus)
 }
