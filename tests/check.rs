@@ -89,6 +89,24 @@ fn a_runner_is_gated_from_recording_to_a_dead_channel_and_new_baselines() {
     scratch.refuses(&other, &["different machine", "desktop-8", "arm-128", "--allow-different"]);
 }
 
+#[test]
+fn a_slow_link_fails_the_check_by_name_and_a_sound_one_passes() {
+    let scratch = Scratch::new();
+    let on = |machine| ["--baseline", "base", "--budget", "20s", "--simulate", machine];
+    check(&scratch, &[&on("chiplet-16")[..], &["--record", "3"]].concat());
+    let (code, same) = check(&scratch, &on("chiplet-16,seed=2"));
+    assert_eq!((code, status(&same, "capacity", "chiplet link 1")), (0, &json!("unchanged")));
+
+    let slow = on("chiplet-16,seed=3,slow-link=30%");
+    let (code, slow) = check(&scratch, &[&slow[..], &["--save", "slow.json"]].concat());
+    assert_eq!((code, status(&slow, "capacity", "chiplet link 1")), (1, &json!("regression")));
+    assert_ne!(status(&slow, "capacity", "chiplet link 0"), "regression");
+    let text =
+        scratch.text(&["check", "--baseline", "base", "--current", "slow.json", "--report-only"]);
+    let verdict = text.lines().last().unwrap();
+    assert!(verdict.starts_with("Regression") && verdict.contains("chiplet link 1"), "{verdict}");
+}
+
 /// Fits a profile to a sparse table whose bandwidths are all multiplied by `speed`.
 fn fit(scratch: &Scratch, name: &str, speed: f64) {
     let rows = [(1, 12.0), (4, 41.0), (12, 58.0)]

@@ -65,6 +65,28 @@ fn an_outlier_is_named_among_few_nodes_and_among_many() {
 }
 
 #[test]
+fn a_node_with_a_slow_link_is_found_and_the_link_named() {
+    let scratch = Scratch::new();
+    let calibrate = |host: &str, settings: &str| {
+        let machine = format!("chiplet-16,host={host},{settings}");
+        let out = format!("nodes/{host}");
+        scratch.text(&["calibrate", "--simulate", &machine, "--budget", "20s", "--out", &out]);
+    };
+    for seed in 1..=3 {
+        calibrate(&format!("sound{seed}"), &format!("seed={seed}"));
+    }
+    assert_eq!(scratch.json(&["report", "nodes"])["outliers"], serde_json::json!([]));
+
+    calibrate("faulty", "seed=4,slow-link=20%");
+    let text = scratch.text(&["report", "nodes"]);
+    assert!(text.contains("1 outlier\nfaulty") && text.contains("Its chiplet link 1 "), "{text}");
+    assert!(!text.contains("chiplet link 0"), "{text}");
+    assert!(scratch.read("report.html").contains("Its chiplet link 1 "));
+    assert!(scratch.read("nodes/faulty/report.html").contains("bar differs"));
+    assert!(!scratch.read("nodes/sound1/report.html").contains("bar differs"));
+}
+
+#[test]
 fn a_damaged_file_and_a_node_without_a_profile_are_named_and_skipped() {
     let scratch = nodes(12);
     scratch.write("nodes/n5/profile.json", &profile("host5", 200.0)[..90]);

@@ -20,10 +20,12 @@ END
 {
   "$contend" calibrate --budget 5s --out real
   "$contend" calibrate --simulate arm-128 --out simulated
+  "$contend" calibrate --simulate chiplet-128,slow-link=30% --out chiplets
   "$contend" fit imported.csv --out imported.json
   "$contend" report imported.json --out imported.html
   "$contend" report real simulated imported.json --out comparison.html
 } >/dev/null
+grep -q 'class="bar differs"' chiplets/report.html
 "$scripts/check-report-fleet" "$contend" fleet --nodes 30
 "$scripts/check-report" --self-test \
-  simulated/report.html real/report.html imported.html comparison.html fleet/fleet.html
+  simulated/report.html real/report.html chiplets/report.html imported.html comparison.html fleet/fleet.html

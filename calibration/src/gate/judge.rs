@@ -37,6 +37,7 @@ pub(super) fn compare(
     tolerances: &Tolerances,
 ) -> Result<Judged, Error> {
     let (mut paired, mut series, mut metrics) = (Vec::new(), Vec::new(), Vec::new());
+    let mut fell_behind = Vec::new();
     for matched in matched(baselines, current, tolerances) {
         if !matched.is_comparable() {
             metrics.push(Metric { role: Role::Shown, status: Status::Unchanged, ..matched.metric });
@@ -44,6 +45,7 @@ pub(super) fn compare(
         }
         match matched.series() {
             Some(found) => {
+                fell_behind.push(matched.fell_behind_its_like());
                 paired.push(matched.metric);
                 series.push(found);
             }
@@ -61,8 +63,8 @@ pub(super) fn compare(
     }
 
     let evidence = evidence::weigh(&series, baselines.len());
-    for (metric, &evidence) in paired.iter_mut().zip(&evidence) {
-        conclude(metric, evidence);
+    for (index, metric) in paired.iter_mut().enumerate() {
+        conclude(metric, evidence[index], fell_behind[index]);
     }
     let excused = excuse_side_effects(&mut paired, &evidence);
     let deciding_role = paired.iter().map(|metric| metric.role).min();
@@ -148,6 +150,12 @@ impl<'a> Matched<'a> {
         !now.is_lower_bound && !self.baselines.iter().flatten().any(is_passed)
     }
 
+    /// Whether it is below its like now, and was in no baseline.
+    fn fell_behind_its_like(&self) -> bool {
+        self.current.is_some_and(|now| now.is_below_its_like)
+            && !self.baselines.iter().flatten().any(|before| before.is_below_its_like)
+    }
+
     fn series(&self) -> Option<Series> {
         let scale = Scale::of(&self.metric);
         let sample = |&Reading { value, noise, scatter, .. }| Sample {
@@ -201,7 +209,7 @@ impl Scale {
     }
 }
 
-fn conclude(metric: &mut Metric, evidence: Evidence) {
+fn conclude(metric: &mut Metric, evidence: Evidence, fell_behind: bool) {
     let scale = Scale::of(metric);
     let (worse, margin) = (evidence.own.size, evidence.margin());
     let ends = [worse - margin, worse + margin].map(|end| scale.change(end));
@@ -211,7 +219,10 @@ fn conclude(metric: &mut Metric, evidence: Evidence) {
     let tolerance = scale.worse(metric.tolerance);
     let ruled_out = scale.worse(metric.tolerance + metric.tolerance.max(MIN_HEADROOM));
     let judged = metric.role != Role::Shown;
-    metric.status = if evidence.is_worse_than(tolerance) {
+    // Like links share the noise between runs, so one that fell behind them is no accident of this
+    // run, and needs no allowance for the number of metrics.
+    let is_singled_out = fell_behind && worse > tolerance.max(margin);
+    metric.status = if evidence.is_worse_than(tolerance) || is_singled_out {
         if judged { Status::Regression } else { Status::Changed }
     } else if evidence.reversed().is_worse_than(metric.tolerance.ln_1p()) {
         if metric.better.is_some() { Status::Improved } else { Status::Changed }

@@ -43,6 +43,8 @@ pub(super) struct Reading {
     pub(super) may_lapse: bool,
     /// Whether the true value may be higher, as for a link that was never filled.
     pub(super) is_lower_bound: bool,
+    /// Whether its own run found it lower than its like, as one slow link among several.
+    pub(super) is_below_its_like: bool,
 }
 
 impl Reading {
@@ -64,6 +66,7 @@ impl Reading {
             family: None,
             may_lapse: false,
             is_lower_bound: false,
+            is_below_its_like: false,
         }
     }
 
@@ -205,7 +208,11 @@ fn capacity(resource: &Resource) -> Option<Reading> {
     let gbs = resource.known_capacity()?;
     let reading = Reading::new(Measure::Capacity, &resource.name, "GB/s", Better::Higher, gbs.0);
     let reading = reading.with_noise(noise_of_interval(resource.capacity.interval), 1);
-    Some(Reading { is_lower_bound: !resource.capacity.identified, ..reading })
+    Some(Reading {
+        is_lower_bound: !resource.capacity.identified,
+        is_below_its_like: resource.is_slow(),
+        ..reading
+    })
 }
 
 fn model_error(score: &FamilyScore) -> Reading {

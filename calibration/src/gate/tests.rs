@@ -309,6 +309,21 @@ fn a_slow_link_fails_by_name_even_where_the_measurements_improve() {
 }
 
 #[test]
+fn a_small_loss_fails_where_the_link_has_newly_fallen_behind_its_like() {
+    let run = |seed, gbs, ratio| {
+        let mut run = with_links(QUIET.run(seed, 0, 1.0), [(48.0, true), (gbs, true)]);
+        run.resources[1].relative_capacity = ratio;
+        run
+    };
+    let judge = |before, now| {
+        status(&check(vec![run(1, 48.0, before)], run(0, 43.0, now)), "capacity/chiplet link 1")
+    };
+    assert_eq!(judge(None, Some(0.9)), Status::Regression);
+    assert_eq!(judge(None, None), Status::Inconclusive);
+    assert_eq!(judge(Some(0.9), Some(0.9)), Status::Inconclusive);
+}
+
+#[test]
 fn a_bound_on_a_capacity_shows_only_a_fall_below_it() {
     for (before, now, expected) in [
         ((48.0, false), (30.0, true), Status::Regression),

@@ -89,7 +89,6 @@ fn the_machine_is_drawn_with_its_shared_links_and_the_slow_one_marked() {
         &["chiplet link 3", "30.0 GB/s", "25.0% slower"],
     );
     assert_holds(machine, &["≥ 119 GB/s", "<td>chiplet link 0-2</td>"]);
-    assert_holds(first_screen(&page), &["chiplet link 3", "25.0% slower"]);
     assert_holds(section(&page, "packed-and-spread"), &["<svg", "\nspread<", "\npacked<"]);
     assert_holds(section(&page, "the-fitted-network"), &["links, if", ">chiplet link<"]);
 }

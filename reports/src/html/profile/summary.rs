@@ -2,17 +2,12 @@
 
 use contend_formats::machine::Conditions;
 use contend_formats::profile::{Headline, Profile};
-use contend_formats::resource::Resource;
 use maud::{Markup, html};
 
 use super::trust::{easy_families, trust};
 use crate::figures::{count, number, percent};
 use crate::html::page::{list, tile, tiles};
 use crate::html::text;
-use crate::resources;
-
-/// More would fill the first screen. The section on the machine has them all.
-const MAX_DIFFERING: usize = 4;
 
 pub(super) fn title(profile: &Profile) -> String {
     match &profile.conditions.machine {
@@ -32,23 +27,12 @@ pub(super) fn first_screen(profile: &Profile) -> Markup {
         }
         p.lede { (capacity(headline)) " " (latency(headline)) }
         (tiles([bandwidth_tile(headline), latency_tile(headline), cores_tile(headline), error_tile(headline)]))
-        (differing_resources(&profile.resources))
         (trust(profile))
         (easy_families(profile, "The memory"))
         @if !profile.conditions.warnings.is_empty() {
             p { a href="#conditions" { "See " (count(profile.conditions.warnings.len(), "warning")) " from measuring." } }
         }
         @if !profile.notes.is_empty() { h3 { "Keep in mind" } (list(&profile.notes)) }
-    }
-}
-
-/// A link or memory that is unlike its peers may be a fault, so the first screen names it.
-fn differing_resources(all: &[Resource]) -> Markup {
-    let differing = all.iter().filter_map(|of| Some((&of.name, resources::difference(of)?)));
-    html! {
-        @for (name, difference) in differing.take(MAX_DIFFERING) {
-            p.banner { a href="#the-machine" { b { (text::name(name)) } } " is " (difference) " of its kind." }
-        }
     }
 }
 
