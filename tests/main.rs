@@ -18,3 +18,4 @@ mod report;
 mod solve;
 mod stored_files;
 mod support;
+mod topology;

@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use crate::support::{Scratch, repository};
 
-const EXAMPLES: [&str; 5] = [
+const EXAMPLES: [&str; 6] = [
+    "network.toml",
     "star.toml",
     "task-queue.toml",
     "coherence-bus.toml",

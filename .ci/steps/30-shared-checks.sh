@@ -12,5 +12,5 @@ command -v python3 > /dev/null || install_packages python3
 cargo build --release --locked --package contend
 binary=$(realpath "${CARGO_TARGET_DIR:-target}/release/contend")
 python3 "$shared/tools/check-cases" "$binary" "$shared"/reference/*.json "$shared"/data/*/cases.json
-python3 "$shared/tools/score-accuracy" "$binary" "$shared/data" three-points new-kernel neighbour
+python3 "$shared/tools/score-accuracy" "$binary" "$shared/data" three-points new-kernel neighbour chiplets siblings
 python3 "$shared/tools/check-released" "$binary"

@@ -6,11 +6,9 @@ use contend_formats::prediction::Limit;
 use contend_formats::resource::{Cost, ResourceKind};
 use contend_model::network::{Network, Solver, Station};
 
-use crate::fit::network::FILLED;
 use crate::fit::network::model::{Circuit, Mix, Model, Stop};
+use crate::fit::network::{CLEAR_WAIT, FILLED};
 
-/// A resource that adds less than this to a round trip does not hold a task down.
-const CLEAR_WAIT: f64 = 0.1;
 /// A cost below this is rounding, or a link that is merely not idle.
 const NEGLIGIBLE: f64 = 5e-4;
 

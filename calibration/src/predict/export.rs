@@ -1,13 +1,16 @@
 //! A mix's network, in the units that a model file uses, for `contend solve`.
 
+use contend_formats::machine::Site;
 use contend_formats::units::Bytes;
 use contend_model::network::{Network, ResourceId, Station};
 
-use super::predictor::Predictor;
+use super::predictor::{Predictor, Share};
 use super::request::MixEntry;
 use crate::Error;
 
 const NS_PER_US: f64 = 1e3;
+/// Two solutions of one network agree this closely.
+const ROUNDING: f64 = 1e-7;
 /// λ in 1/µs for a thread whose tokens are never at home, since a file cannot hold infinity.
 const MAX_LAMBDA: f64 = 1e15;
 
@@ -29,10 +32,13 @@ pub struct MixNetwork {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct MixFlow {
-    /// The task's name.
-    pub task: String,
-    /// One thread's requests per microsecond, when one copy of the task has the machine to itself.
-    pub solo_throughput: f64,
+    /// The entry of the mix that it belongs to.
+    pub entry: usize,
+    /// Where it runs.
+    pub site: Site,
+    /// One thread's requests per microsecond when one copy has the machine to itself, unless that
+    /// is just one thread alone on this route.
+    pub solo_throughput: Option<f64>,
 }
 
 impl Predictor {
@@ -44,12 +50,18 @@ impl Predictor {
         let mut network = circuit.network(at);
         convert(&mut network, line_bytes.0 as f64);
 
+        let alone_on_route = network.solve().map_err(|fault| Error::Question(fault.to_string()))?;
         let mut flows = Vec::new();
         for (job, solo) in dealt.mix.solo_traffic(at).into_iter().enumerate() {
-            let task = &entries[dealt.shares[job].entry].task;
-            let solo_throughput = solo / f64::from(task.cores()) * NS_PER_US / line_bytes.0 as f64;
-            let flow = MixFlow { task: task.name().into(), solo_throughput };
-            flows.extend(circuit.flows_of(job).map(|(index, _)| (index, flow.clone())));
+            let Share { entry, placed, .. } = dealt.shares[job];
+            let solo =
+                solo / f64::from(entries[entry].task.cores()) * NS_PER_US / line_bytes.0 as f64;
+            for (index, _) in circuit.flows_of(job) {
+                let differs =
+                    (solo / alone_on_route.flows[index].solo_throughput - 1.0).abs() > ROUNDING;
+                let solo_throughput = differs.then_some(solo);
+                flows.push((index, MixFlow { entry, site: placed.site, solo_throughput }));
+            }
         }
         flows.sort_by_key(|&(index, _)| index);
         let names = |index| {

@@ -1,5 +1,6 @@
 //! From a mix to its prediction: deal the cores, find each task's figures, and solve them together.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashSet};
 
 use contend_formats::machine::{Origin, Site};
@@ -99,10 +100,11 @@ impl Predictor {
         // Inferring a program's figures is a search, so each is done once.
         let mut known: BTreeMap<(usize, Site), Resolved> = BTreeMap::new();
         let mut resolve = |entry: usize, site: Site| {
-            if !known.contains_key(&(entry, site)) {
-                known.insert((entry, site), self.resolve(&entries[entry].task, site)?);
-            }
-            Ok(known[&(entry, site)].clone())
+            let resolved = match known.entry((entry, site)) {
+                Entry::Occupied(found) => found.into_mut(),
+                Entry::Vacant(missing) => missing.insert(self.resolve(&entries[entry].task, site)?),
+            };
+            Ok(resolved.clone())
         };
         let mut traffic = vec![Gbs(1.0); entries.len()];
         if cores.has_topology {

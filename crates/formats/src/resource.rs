@@ -28,6 +28,8 @@ pub enum ResourceKind {
     Core,
     /// The link from a cluster of cores that share a second-level cache.
     ClusterLink,
+    /// The same link's other direction, where writes have their own.
+    ClusterWriteLink,
     /// The link from one or more last-level caches to the memory controllers.
     ChipletLink,
     /// The same link's other direction, where writes have their own.
@@ -49,6 +51,7 @@ impl ResourceKind {
         match self {
             Self::Core => "shared core",
             Self::ClusterLink => "cluster link",
+            Self::ClusterWriteLink => "cluster write link",
             Self::ChipletLink => "chiplet link",
             Self::ChipletWriteLink => "chiplet write link",
             Self::NodeLink => "node link",

@@ -2,6 +2,7 @@
 
 mod coherence_bus;
 mod hierarchy;
+mod network;
 mod numbers;
 mod series;
 mod star;
@@ -9,6 +10,7 @@ mod task_queue;
 
 pub use coherence_bus::coherence_bus;
 pub use hierarchy::hierarchy;
+pub use network::{FlowAnswer, NetworkAnswer, ResourceAnswer, TaskAnswer, network};
 pub use series::{Column, Series, side_by_side};
 pub use star::{simulated_star, star};
 pub use task_queue::{fewest_cores, simulated_task_queue, task_queue};

@@ -6,10 +6,11 @@ use contend_formats::network::{FittedLink, ResourceKey};
 use contend_formats::resource::ResourceKind;
 use contend_formats::units::{CacheId, ClassId, ClusterId, NodeId};
 
-use super::model::serves;
+use super::model::{is_for_writes, serves};
 use super::pools::Setting;
 use crate::deal::Cores;
 use crate::runs::{Member, Run};
+use crate::stats::largest;
 
 /// How like things are joined in groups.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -46,7 +47,7 @@ impl Grouping {
 pub(super) struct Layout {
     /// How a node's last-level caches share links.
     pub(super) caches: Grouping,
-    /// Whether a chiplet's writes have a direction of their own.
+    /// Whether writes have a direction of their own on the links of clusters and chiplets.
     pub(super) duplex: bool,
     /// How nodes share memory channels.
     pub(super) nodes: Grouping,
@@ -75,22 +76,20 @@ impl Layout {
         Grouping::others(count).into_iter().map(|nodes| Self { nodes, ..self }).collect()
     }
 
-    /// The links, in the order in which a request passes them.
     pub(super) fn links(self, setting: &Setting) -> Vec<FittedLink> {
         let mut links = cluster_links(setting);
-        let mut kinds = vec![ResourceKind::ChipletLink];
-        kinds.extend(self.duplex.then_some(ResourceKind::ChipletWriteLink));
-        for kind in kinds {
-            for &node in &setting.nodes {
-                let classes = caches_of(setting.cores, node);
-                let groups = self.caches.apply(&Vec::from_iter(classes.keys().copied()));
-                // A link that all of a node's traffic takes cannot be told from its memory.
-                for caches in groups.iter().filter(|_| groups.len() > 1) {
-                    let mut link = link(kind, classes[&caches[0]], caches[0].0);
-                    link.caches.clone_from(caches);
-                    links.push(link);
-                }
+        for &node in &setting.nodes {
+            let classes = caches_of(setting.cores, node);
+            let groups = self.caches.apply(&Vec::from_iter(classes.keys().copied()));
+            // A link that all of a node's traffic takes cannot be told from its memory.
+            for caches in groups.iter().filter(|_| groups.len() > 1) {
+                let mut link = link(ResourceKind::ChipletLink, classes[&caches[0]], caches[0].0);
+                link.caches.clone_from(caches);
+                links.push(link);
             }
+        }
+        if self.duplex {
+            links.extend(links.clone().into_iter().map(for_writes));
         }
         for nodes in self.nodes.apply(&setting.nodes).into_iter().filter(|nodes| nodes.len() > 1) {
             let mut link = link(ResourceKind::SharedChannels, ClassId::default(), nodes[0].0);
@@ -104,6 +103,14 @@ impl Layout {
 fn link(kind: ResourceKind, class: ClassId, number: u32) -> FittedLink {
     let mut link = FittedLink::default();
     link.id = ResourceKey::all(kind, class).numbered(number);
+    link
+}
+
+fn for_writes(mut link: FittedLink) -> FittedLink {
+    link.id.kind = match link.id.kind {
+        ResourceKind::ClusterLink => ResourceKind::ClusterWriteLink,
+        _ => ResourceKind::ChipletWriteLink,
+    };
     link
 }
 
@@ -139,4 +146,22 @@ pub(super) fn share_through(link: &FittedLink, member: &Member, cores: &Cores) -
     }
     let behind = member.slots.iter().filter(|slot| serves(link, cores.group(slot.group)));
     behind.count() as f64 / member.slots.len().max(1) as f64
+}
+
+/// The part of a task's traffic that a link carries as data.
+pub(super) fn carried_share(kind: ResourceKind, layout: Layout, write_share: f64) -> f64 {
+    match kind {
+        _ if is_for_writes(kind) => write_share,
+        ResourceKind::ClusterLink | ResourceKind::ChipletLink if layout.duplex => 1.0 - write_share,
+        _ => 1.0,
+    }
+}
+
+/// The most data that a run sent through a link, in GB/s.
+pub(super) fn most_through(link: &FittedLink, layout: Layout, runs: &[&Run], cores: &Cores) -> f64 {
+    let through = |member: &Member| {
+        let carried = carried_share(link.id.kind, layout, member.row.write_share.unwrap_or(0.0));
+        member.row.bandwidth_gbs.0 * carried * share_through(link, member, cores)
+    };
+    largest(runs.iter().map(|run| run.members.iter().map(through).sum())).unwrap_or(0.0)
 }

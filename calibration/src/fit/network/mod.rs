@@ -23,8 +23,8 @@ use contend_formats::measurements::Family;
 use contend_formats::network::FittedNetwork;
 use contend_formats::units::{Bytes, Gbs};
 
-pub(crate) use self::outcome::FILLED;
 use self::outcome::Fit;
+pub(crate) use self::outcome::{CLEAR_WAIT, FILLED};
 use self::pools::Setting;
 use crate::Error;
 use crate::deal::Cores;

@@ -1,13 +1,13 @@
 //! A finished fit, set against the runs that it was made from.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use contend_formats::measurements::Family;
 use contend_formats::network::FittedNetwork;
 use contend_formats::units::{Gbs, NodeId};
 use contend_model::network::Solver;
 
-use super::links::Layout;
+use super::links::{Layout, most_through};
 use super::model::parameters::MemoryParameters;
 use super::model::{Circuit, Job, LARGE_MISFIT, Model, Pool, Source, Stop, Wiring};
 use super::survey::{self, Survey, TaskFacts, TaskId};
@@ -20,6 +20,8 @@ use crate::stats::largest;
 
 /// A resource was filled if some run drew this share of its peak.
 pub(crate) const FILLED: f64 = 0.85;
+/// A resource that adds less than this to a round trip does not hold a task up.
+pub(crate) const CLEAR_WAIT: f64 = 0.1;
 /// A curve's lightest load is often written as 0 GB/s.
 const MIN_TRAFFIC: f64 = 1e-3;
 /// The stored rate table reaches a wait of this many idle latencies.
@@ -32,8 +34,11 @@ pub(super) struct Fit {
     pub(super) tasks: Vec<TaskFacts>,
     pub(super) layout: Layout,
     contended: bool,
-    /// For each memory and link, the most read traffic that the runs prove it can carry, in GB/s.
+    /// For each memory and link, the most traffic that the runs prove it can carry, in GB/s.
     proven: BTreeMap<Stop, f64>,
+    /// The capacity of each resource that, in some run, held a task up more than any other did. Of
+    /// resources in series the runs show only that one.
+    bottlenecks: BTreeSet<Param>,
     /// For each node, the most plain traffic and the most cores that a run had on its memory.
     extents: BTreeMap<NodeId, (f64, u32)>,
 }
@@ -106,7 +111,16 @@ impl Fit {
     ) -> Self {
         let (tasks, contended) = (survey.tasks.clone(), survey.contended);
         let (proven, extents) = (BTreeMap::new(), BTreeMap::new());
-        Self { model, parameters, tasks, layout, contended, proven, extents }
+        Self {
+            model,
+            parameters,
+            tasks,
+            layout,
+            contended,
+            proven,
+            bottlenecks: BTreeSet::new(),
+            extents,
+        }
     }
 
     pub(super) fn pool(&self) -> &Pool {
@@ -121,7 +135,7 @@ impl Fit {
         self.model.estimate.evidence
     }
 
-    /// The most read traffic that the runs prove one of these can carry.
+    /// The most traffic that the runs prove one of these can carry.
     pub(super) fn proven(&self, stops: impl Iterator<Item = Stop>) -> f64 {
         stops.filter_map(|stop| self.proven.get(&stop).copied()).fold(0.0, f64::max)
     }
@@ -134,6 +148,10 @@ impl Fit {
     fn twins(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         let nodes = self.pool().nodes.iter().copied();
         nodes.filter(move |&other| self.memory(other).capacity == self.memory(node).capacity)
+    }
+
+    pub(super) fn was_bottleneck(&self, capacity: Param) -> bool {
+        self.bottlenecks.contains(&capacity)
     }
 
     /// The weight of a member's traffic.
@@ -198,6 +216,10 @@ impl Fit {
         let Some(fullest) = draws.iter().max_by(|a, b| fullness(a).total_cmp(&fullness(b))) else {
             return false;
         };
+        let is_behind_links = !self.model.wiring.links.is_empty();
+        if is_behind_links && !self.was_bottleneck(self.memory(fullest.node).capacity) {
+            return false;
+        }
         // The peak is asked for in that run's own traffic, since what a write costs may be unknown.
         let inputs = [self.memory(fullest.node).table_inputs(), vec![fullest.weight]].concat();
         let own_peak = |at: &[f64]| peak(fullest.node, at) / fullest.weight.value(at);
@@ -209,7 +231,8 @@ impl Fit {
     pub(super) fn judge(&mut self, runs: &[&Run], other_caches_per_link: Option<u32>) {
         let draws: Vec<Draw> = runs.iter().flat_map(|run| self.draws(run)).collect();
         self.measure_extents(runs, &draws);
-        self.prove_links(runs);
+        self.measure_links(runs);
+        self.bottlenecks = runs.iter().flat_map(|run| self.bottlenecks_of(run)).collect();
         let most_traffic =
             largest(self.extents.values().map(|&(traffic, _)| traffic)).unwrap_or(0.0);
         let most_asked = largest(runs.iter().filter_map(|run| self.most_asked(run))).unwrap_or(0.0);
@@ -242,20 +265,32 @@ impl Fit {
         }
     }
 
-    /// A link has carried what the model sends through it, less what that overstates the run.
-    fn prove_links(&mut self, runs: &[&Run]) {
-        let mut solver = Solver::default();
-        for run in runs {
-            let Some((circuit, misfits)) = self.solve(run, &mut solver) else { continue };
-            let overstated = misfits.into_iter().fold(0.0, f64::max).exp();
-            for stop in (0..run.members.len()).flat_map(|job| circuit.stops_of(job)) {
-                if let (Stop::Link(_) | Stop::NodeLink(..), Some(id)) =
-                    (stop, circuit.resource(stop))
-                {
-                    let proven = self.proven.entry(stop).or_default();
-                    *proven = proven.max(solver.load(id).throughput / overstated);
-                }
-            }
+    fn bottlenecks_of(&self, run: &Run) -> Vec<Param> {
+        let (wiring, mut solver) = (&self.model.wiring, Solver::default());
+        let Some((circuit, _)) = self.solve(run, &mut solver) else { return Vec::new() };
+        let longest_wait = |(flow, _): (usize, f64)| {
+            let waits = solver.waits(flow).filter(|&(_, wait)| wait >= CLEAR_WAIT);
+            let waits =
+                waits.filter_map(|(id, wait)| Some((wiring.capacity(circuit.stops(id)[0])?, wait)));
+            waits.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(capacity, _)| capacity)
+        };
+        (0..run.members.len())
+            .flat_map(|job| circuit.flows_of(job))
+            .filter_map(longest_wait)
+            .collect()
+    }
+
+    fn measure_links(&mut self, runs: &[&Run]) {
+        let wiring = &self.model.wiring;
+        for (index, (link, _)) in wiring.links.iter().enumerate() {
+            self.proven
+                .insert(Stop::Link(index), most_through(link, self.layout, runs, &wiring.cores));
+        }
+        for member in runs.iter().flat_map(|run| &run.members).filter(|member| member.is_far()) {
+            let site = member.row.site;
+            let proven =
+                self.proven.entry(Stop::NodeLink(site.node, site.memory_node)).or_default();
+            *proven = proven.max(member.row.bandwidth_gbs.0);
         }
     }
 

@@ -29,7 +29,7 @@ pub(super) fn fit(
     priors: &Priors,
 ) -> Option<Fit> {
     let described = describe(survey, setting, layout);
-    let parameters = unknowns::list(survey, setting, &described, priors)?;
+    let parameters = unknowns::list(survey, setting, &described, layout, priors)?;
     let mut wiring = Wiring::new(setting.cores.clone());
     wiring.add_pool(described, setting.nodes.clone(), &|key| parameters.get(&key))?;
 

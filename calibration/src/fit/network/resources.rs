@@ -1,17 +1,20 @@
 //! Each link and memory with its capacity, and those that differ from their like.
 
-use std::collections::BTreeMap;
+use std::cmp::Ordering;
+use std::collections::{BTreeMap, BTreeSet};
 
 use contend_formats::network::ResourceKey;
 use contend_formats::parameter::{Parameter, ParameterKey};
 use contend_formats::resource::{Resource, ResourceKind};
-use contend_formats::units::NodeId;
+use contend_formats::units::{ClassId, NodeId};
 
+use super::links::carried_share;
 use super::model::parameters::LinkParameters;
-use super::model::{Stop, serves};
+use super::model::{Source, Stop, is_for_writes, serves};
 use super::outcome::{FILLED, Fit};
 use super::priors::UNLIKE_CAPACITY;
-use crate::fit::estimate::Uncertain;
+use super::survey::TaskFacts;
+use crate::fit::estimate::{Param, Uncertain};
 use crate::fit::findings::{at_least, bounded, estimated};
 use crate::fit::notes::Note;
 
@@ -31,7 +34,7 @@ pub(super) fn of(fit: &Fit) -> Vec<Resource> {
     for (index, (link, parameters)) in wiring.links.iter().enumerate() {
         let twins = wiring.links.iter().enumerate().filter(|(_, (_, other))| other == parameters);
         let proven = fit.proven(twins.map(|(twin, _)| Stop::Link(twin)));
-        let capacity = link_capacity(fit, link.id.kind, parameters, proven);
+        let capacity = link_capacity(fit, link.id, parameters, proven);
         let mut found = resource(Stop::Link(index), link.nodes.clone(), capacity);
         for group in wiring.cores.groups.iter().filter(|group| serves(link, group)) {
             found.caches.push(group.cache);
@@ -45,18 +48,22 @@ pub(super) fn of(fit: &Fit) -> Vec<Resource> {
     }
     for stop in node_links(fit) {
         if let (Stop::NodeLink(from, to), Some(link)) = (stop, &pool.node_link) {
-            let capacity =
-                link_capacity(fit, ResourceKind::NodeLink, link, fit.proven(node_links(fit)));
-            add(resource(stop, vec![from, to], capacity), Default::default());
+            let capacity = link_capacity(
+                fit,
+                ResourceKey::all(ResourceKind::NodeLink, ClassId::default()),
+                link,
+                fit.proven(node_links(fit)),
+            );
+            add(resource(stop, vec![from, to], capacity), ClassId::default());
         }
     }
     for &node in &pool.nodes {
         if let Some(capacity) = write_link(fit) {
-            add(resource(Stop::WriteLink(node), vec![node], capacity), Default::default());
+            add(resource(Stop::WriteLink(node), vec![node], capacity), ClassId::default());
         }
         add(
             resource(Stop::Memory(node), vec![node], peak_bandwidth(fit, node)),
-            Default::default(),
+            ClassId::default(),
         );
     }
     alike.into_values().flat_map(compared).collect()
@@ -66,7 +73,7 @@ pub(super) fn of(fit: &Fit) -> Vec<Resource> {
 fn node_links(fit: &Fit) -> impl Iterator<Item = Stop> {
     let sites = fit.tasks.iter().flat_map(|task| &task.sites).filter(|site| site.is_remote());
     let stops = sites.map(|site| Stop::NodeLink(site.node, site.memory_node));
-    stops.collect::<std::collections::BTreeSet<_>>().into_iter()
+    stops.collect::<BTreeSet<_>>().into_iter()
 }
 
 /// Marks those of some like resources that differ from the upper middle one. Of two, that is the slower.
@@ -84,16 +91,45 @@ fn compared(mut resources: Vec<Resource>) -> Vec<Resource> {
     resources
 }
 
-fn link_capacity(fit: &Fit, kind: ResourceKind, link: &LinkParameters, proven: f64) -> Parameter {
-    let key = match kind {
+/// A link's capacity is given in the traffic of one task, since only such traffic was measured: the
+/// stream that writes least, or for a link of writes the one that writes most.
+fn link_capacity(
+    fit: &Fit,
+    link: ResourceKey,
+    parameters: &LinkParameters,
+    proven: f64,
+) -> Parameter {
+    let key = match link.kind {
         ResourceKind::ClusterLink => ParameterKey::ClusterLink,
+        ResourceKind::ClusterWriteLink => ParameterKey::ClusterWriteLink,
         ResourceKind::ChipletWriteLink => ParameterKey::ChipletWriteLink,
         ResourceKind::NodeLink => ParameterKey::NodeLink,
         ResourceKind::SharedChannels => ParameterKey::SharedChannels,
         _ => ParameterKey::ChipletLink,
     };
-    let peak = fit.model.estimate.derive_over(&link.inputs(), |at| link.link(at).table.peak());
-    if proven >= FILLED * peak.value {
+    let rank = |facts: &TaskFacts| {
+        let is_elsewhere =
+            link.kind == ResourceKind::NodeLink && facts.sites.iter().all(|site| !site.is_remote());
+        let unsuited = facts.site.class != link.class || facts.most_copies <= 1 || is_elsewhere;
+        let writes = if is_for_writes(link.kind) { -facts.writes() } else { facts.writes() };
+        (unsuited, facts.tokens.is_some(), writes)
+    };
+    let tasks = fit.pool().tasks().map(|(source, _)| source).zip(&fit.tasks);
+    let task = tasks.min_by(|a, b| rank(a.1).partial_cmp(&rank(b.1)).unwrap_or(Ordering::Equal));
+    let Some((Source::Fitted { parameters: task, write_share, .. }, _)) = task else {
+        return bounded(key, at_least(proven));
+    };
+    let inputs: Vec<Param> = parameters.inputs().into_iter().chain(task.link_weight).collect();
+    let peak = fit.model.estimate.derive_over(&inputs, |at| {
+        let own_peak = parameters.link(at).table.peak()
+            / task.link_weight.map_or(1.0, |weight| weight.value(at));
+        if is_for_writes(link.kind) {
+            return own_peak;
+        }
+        own_peak / parameters.weight(at, write_share)
+            * carried_share(link.kind, fit.layout, write_share)
+    });
+    if proven >= FILLED * peak.value && fit.was_bottleneck(parameters.capacity) {
         estimated(key, peak, at_least(proven))
     } else {
         bounded(key, at_least(proven))

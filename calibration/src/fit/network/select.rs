@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use contend_formats::measurements::Family;
-use contend_formats::resource::ResourceKind;
 
 use super::links::Layout;
 use super::outcome::Fit;
@@ -20,9 +19,9 @@ pub(super) fn best(runs: &[&Run], setting: &Setting) -> Option<Fit> {
     let survey = Survey::of(runs, setting.line);
     let (layout, runner_up) = sharing(runs, setting);
     let usual = robust_fit(&survey, setting, layout, &priors::CHOSEN)?;
-    let has_chiplets = layout.links(setting).iter().any(|l| l.id.kind == ResourceKind::ChipletLink);
+    let has_links = layout.links(setting).iter().any(|link| link.nodes.is_empty());
     let writes = survey.tasks.iter().any(|task| task.writes() > 0.0);
-    let (others, odds) = match (survey.contended, has_chiplets) {
+    let (others, odds) = match (survey.contended, has_links) {
         (true, false) => {
             (vec![(layout, priors::PLAIN), (layout, priors::DUPLEX)], priors::OTHER_KIND_ODDS)
         }

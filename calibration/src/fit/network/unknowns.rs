@@ -8,13 +8,14 @@ use contend_formats::parameter::ParameterKey;
 use contend_formats::resource::ResourceKind;
 use contend_formats::units::ClassId;
 
-use super::links::share_through;
+use super::links::{Layout, most_through, share_through};
+use super::model::is_for_writes;
 use super::model::parameters::{memory_key, of_resource, of_task};
 use super::pools::{Setting, differ};
 use super::priors::{self, Priors};
 use super::survey::{self, CLEAR_SLOWDOWN, Survey, TaskFacts, TaskId};
 use crate::fit::estimate::{Parameters, Prior};
-use crate::runs::{Member, Run};
+use crate::runs::Member;
 use crate::stats::{largest, logit};
 
 /// The parameters of the network that `described` lays out. `None` if the runs cannot have these priors.
@@ -22,9 +23,10 @@ pub(super) fn list(
     survey: &Survey,
     setting: &Setting,
     described: &FittedNetwork,
+    layout: Layout,
     priors: &Priors,
 ) -> Option<Parameters> {
-    let mut list = List { survey, setting, priors, parameters: Parameters::default() };
+    let mut list = List { survey, setting, layout, priors, parameters: Parameters::default() };
     list.memory()?;
     list.tasks(described);
     for point in survey::curve_points(survey.runs) {
@@ -36,6 +38,7 @@ pub(super) fn list(
     for class in list.classes_with_siblings() {
         let cores = ResourceKey::all(ResourceKind::Core, class);
         list.parameters.usual(of_resource(ParameterKey::SiblingYield, cores));
+        list.parameters.usual(of_resource(ParameterKey::SiblingWeight, cores));
         list.parameters.usual(of_resource(ParameterKey::CoreShareLevel, cores));
     }
     Some(list.parameters)
@@ -48,6 +51,7 @@ pub(super) fn curve_weight(name: &str) -> Key {
 struct List<'a> {
     survey: &'a Survey<'a>,
     setting: &'a Setting<'a>,
+    layout: Layout,
     priors: &'a Priors,
     parameters: Parameters,
 }
@@ -213,7 +217,6 @@ impl<'a> List<'a> {
     }
 
     fn links(&mut self, links: &[FittedLink]) -> Option<()> {
-        let is_duplex = links.iter().any(|link| link.id.kind == ResourceKind::ChipletWriteLink);
         let mut alike: BTreeMap<ResourceKey, Vec<&FittedLink>> = BTreeMap::new();
         for link in links {
             alike.entry(ResourceKey::all(link.id.kind, link.id.class)).or_default().push(link);
@@ -227,13 +230,18 @@ impl<'a> List<'a> {
                 || largest(slowdowns).is_some_and(|worst| worst >= CLEAR_SLOWDOWN);
             let headroom =
                 if was_filled { priors::LINK_HEADROOM } else { priors::IDLE_LINK_HEADROOM };
-            let most = largest(links.iter().filter_map(|link| self.most_through(link, is_duplex)));
+            let through = |link: &&FittedLink| {
+                most_through(link, self.layout, self.survey.runs, self.setting.cores)
+            };
+            let most = largest(links.iter().map(through));
             // A link that no run passed is at least as wide as a core.
             let capacity =
                 headroom * most.filter(|&most| most > 0.0).or(self.survey.most_solo_rate())?;
             let write_weight = match key.kind {
-                ResourceKind::ChipletWriteLink => None,
-                ResourceKind::ChipletLink if is_duplex => Some(priors::DUPLEX_WRITE_WEIGHT),
+                kind if is_for_writes(kind) => None,
+                ResourceKind::ClusterLink | ResourceKind::ChipletLink if self.layout.duplex => {
+                    Some(priors::DUPLEX_WRITE_WEIGHT)
+                }
                 _ => Some(Prior::of(ParameterKey::LinkWriteWeight)),
             };
             self.link(key, capacity, write_weight);
@@ -264,17 +272,6 @@ impl<'a> List<'a> {
     fn carried_alone(&self, link: &FittedLink) -> Vec<&'a Member> {
         let is_behind = |member: &&Member| share_through(link, member, self.setting.cores) == 1.0;
         self.copies().filter(is_behind).filter(|_| link.nodes.is_empty()).collect()
-    }
-
-    fn most_through(&self, link: &FittedLink, is_duplex: bool) -> Option<f64> {
-        let carried = |member: &Member| match link.id.kind {
-            ResourceKind::ChipletWriteLink => written(member),
-            ResourceKind::ChipletLink if is_duplex => member.row.bandwidth_gbs.0 - written(member),
-            _ => member.row.bandwidth_gbs.0,
-        };
-        let through =
-            |member: &Member| carried(member) * share_through(link, member, self.setting.cores);
-        largest(self.survey.runs.iter().map(|run: &&Run| run.members.iter().map(through).sum()))
     }
 
     fn node_link(&mut self) {

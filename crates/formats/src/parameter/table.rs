@@ -100,7 +100,7 @@ macro_rules! parameters {
 parameters! {
     // A memory, as shown.
     Mu: "mu", "1/µs", DERIVED, Some(Higher), "the rate at which an idle memory answers one request";
-    B: "B", "requests", DERIVED, Some(Higher), "the peak over mu: how many requests the memory serves at once";
+    B: "B", "requests", DERIVED, Some(Higher), "the peak over mu: the requests that it takes to fill the memory";
     PeakBandwidth: "peak_bandwidth", "GB/s", DERIVED, Some(Higher), "B × mu: the most that the memory can read";
     PathDelay: "path_delay", "ns", DERIVED, Some(Lower), "the part of 1/mu that no neighbour can lengthen";
     WriteCost: "write_cost", "× reads", DERIVED, Some(Lower), "the cost of traffic that is half writes";
@@ -122,6 +122,7 @@ parameters! {
     ChipletLink: "chiplet_link", "GB/s", DERIVED, Some(Higher), "the most that a chiplet's link can read";
     ChipletWriteLink: "chiplet_write_link", "GB/s", DERIVED, Some(Higher), "the most that a chiplet's link can write";
     ClusterLink: "cluster_link", "GB/s", DERIVED, Some(Higher), "the most that a cluster of cores can read";
+    ClusterWriteLink: "cluster_write_link", "GB/s", DERIVED, Some(Higher), "the most that a cluster of cores can write";
     NodeLink: "node_link", "GB/s", DERIVED, Some(Higher), "the most that one node can read from another";
     SharedChannels: "shared_channels", "GB/s", DERIVED, Some(Higher), "the most that nodes with shared channels can read together";
     LinkDelay: "remote_delay", "ns", log(4.1, 0.8), Some(Lower), "what the way to another node adds to a request";
@@ -132,6 +133,7 @@ parameters! {
 
     // A core that sibling threads share.
     CoreShareLevel: "core_share_level", "share", log(-0.2, 0.15), None, "the part of its core's tokens that a typical stream takes";
+    SiblingWeight: "sibling_weight", "× usual", log(0.02, 0.02), None, "what traffic from shared cores costs the memory, whose rows twice as many streams compete for";
     SiblingYield: "sibling_yield", "share", logit(-0.85, 1.2), None, "the work that a second thread adds to a core that only computes";
 
     // A task, as shown.

@@ -155,7 +155,7 @@ impl Drawing<'_> {
         let first_cpu = cores.first().and_then(|core| core.threads.first());
         let serves = |link: &Resource| first_cpu.is_some_and(|cpu| link.cpus.contains(cpu));
         html! {
-            div.cluster { (self.core_boxes(cores)) (bars(&self.find(&[ResourceKind::ClusterLink], serves))) }
+            div.cluster { (self.core_boxes(cores)) (bars(&self.find(&[ResourceKind::ClusterLink, ResourceKind::ClusterWriteLink], serves))) }
         }
     }
 

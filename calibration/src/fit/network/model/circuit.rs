@@ -9,7 +9,7 @@ use contend_model::network::{Core, Flow, Network, Resource, ResourceId, Solver, 
 use super::demand::{Demand, Source};
 use super::parameters::write_link;
 use super::symmetry::{Colours, colour, refine};
-use super::wiring::{Stop, StopParameters, Wiring};
+use super::wiring::{Stop, StopParameters, Wiring, is_for_writes};
 use crate::deal::{GroupId, Placement, Slot};
 use crate::fit::estimate::Param;
 
@@ -215,7 +215,7 @@ impl Circuit {
     pub(crate) fn read_wait(&self, solver: &Solver, job: usize) -> f64 {
         let route = self.routes.iter().find(|route| route.job == job);
         let is_read = |&&station: &&usize| match self.stations[station].parameters {
-            StopParameters::Link(kind, _) => kind != ResourceKind::ChipletWriteLink,
+            StopParameters::Link(kind, _) => !is_for_writes(kind),
             StopParameters::Memory(_) => true,
             _ => false,
         };
@@ -243,8 +243,8 @@ impl Circuit {
         let mut network = Network::default();
         for station in &self.stations {
             let mut resource: Resource = match station.parameters {
-                StopParameters::Core { sibling_yield } => {
-                    Core::new(1.0 + sibling_yield.value(at), Some(1.0)).into()
+                StopParameters::Core(core) => {
+                    Core::new(1.0 + core.sibling_yield.value(at), Some(1.0)).into()
                 }
                 StopParameters::Link(_, link) => link.link(at).into(),
                 StopParameters::WriteLink { capacity, latency } => {
@@ -269,12 +269,17 @@ impl Circuit {
         let latency = route.latency.map_or(f64::NAN, |latency| latency.value(at));
         let demand = route.source.demand(at, latency);
         let (tokens, at_home) = (demand.tokens(latency), demand.time_at_home(latency));
+        // A shared core comes first on a route, and sets this for the memory at its end.
+        let mut sibling_weight = 1.0;
         let visit = |&station: &usize| {
             let mut visit = Visit::to(ResourceId(station));
             match self.stations[station].parameters {
                 // A core's tokens count as 1.
-                StopParameters::Core { .. } => visit.weight = demand.core_share / tokens,
-                StopParameters::Link(ResourceKind::ChipletWriteLink, _) => {
+                StopParameters::Core(core) => {
+                    visit.weight = demand.core_share / tokens;
+                    sibling_weight = core.sibling_weight.value(at);
+                }
+                StopParameters::Link(kind, _) if is_for_writes(kind) => {
                     (visit.visits, visit.weight) = (demand.write_share, demand.link_weight);
                 }
                 StopParameters::Link(kind, link) => {
@@ -289,7 +294,7 @@ impl Circuit {
                     (visit.visits, visit.exposure) = (demand.write_share, 1.0 + at_home / latency);
                 }
                 StopParameters::Memory(_) => {
-                    visit.weight = demand.weight * demand.penalty.weight;
+                    visit.weight = demand.weight * demand.penalty.weight * sibling_weight;
                     visit.exposure = demand.penalty.weight.recip();
                 }
             }
@@ -315,8 +320,8 @@ impl Route {
         // With one idle latency, all times scale together and no rate depends on it.
         let mut station_latency = self.latency;
         match station {
-            StopParameters::Core { sibling_yield } => {
-                inputs.push(*sibling_yield);
+            StopParameters::Core(core) => {
+                inputs.extend([core.sibling_yield, core.sibling_weight]);
                 inputs.extend(task.and_then(|task| task.core_share));
             }
             StopParameters::Link(_, link) => {

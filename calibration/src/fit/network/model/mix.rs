@@ -19,6 +19,8 @@ use crate::fit::estimate::{Estimate, Uncertain};
 const SCALING_ERROR: f64 = 0.01;
 /// Among copies that share cores, which may also evict each other's lines and DRAM rows.
 const SIBLING_ERROR: f64 = 0.02;
+/// Among copies behind links, whose placements are many and seldom all measured.
+const PLACEMENT_ERROR: f64 = 0.025;
 /// Among unlike tasks, whose order in the memory's queues the network leaves out.
 const MIX_ERROR: f64 = 0.08;
 /// And again where no mix was measured at all.
@@ -109,6 +111,10 @@ impl Mix {
         self.memory_nodes[job].first().copied().unwrap_or_default()
     }
 
+    fn passes_links(&self, job: usize) -> bool {
+        self.together.stops_of(job).any(|stop| matches!(stop, Stop::Link(_) | Stop::NodeLink(..)))
+    }
+
     pub(crate) fn shares_cores(&self, job: usize) -> bool {
         self.together.stops_of(job).any(|stop| matches!(stop, Stop::Core(..)))
     }
@@ -144,6 +150,7 @@ impl Model {
         let value = modelled.value.max(modelled.high().min(1.0));
         let structure = match (mix.is_unlike(node), pool.stored.mixes_measured) {
             (false, _) if mix.shares_cores(job) => SIBLING_ERROR,
+            (false, _) if mix.passes_links(job) => PLACEMENT_ERROR,
             (false, _) => SCALING_ERROR,
             (true, true) => MIX_ERROR,
             (true, false) => UNMEASURED_MIX_ERROR,

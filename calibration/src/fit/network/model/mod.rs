@@ -16,4 +16,4 @@ mod wiring;
 pub(crate) use self::circuit::{Batch, Circuit, Job};
 pub(crate) use self::demand::{Demand, RemotePenalty, Source};
 pub(crate) use self::mix::{LARGE_MISFIT, Mix, Model};
-pub(crate) use self::wiring::{Pool, Stop, Wiring, serves};
+pub(crate) use self::wiring::{Pool, Stop, Wiring, is_for_writes, serves};

@@ -146,7 +146,7 @@ impl LinkParameters {
     }
 
     /// What traffic with this share of writes loads the link, where reads load it 1.
-    pub(super) fn weight(&self, at: &[f64], write_share: f64) -> f64 {
+    pub(crate) fn weight(&self, at: &[f64], write_share: f64) -> f64 {
         let of_a_write = self.write_weight.map_or(1.0, |weight| weight.value(at).exp());
         1.0 - write_share + write_share * of_a_write
     }
@@ -158,7 +158,7 @@ pub(crate) struct TaskParameters {
     pub(crate) stall_share: Param,
     pub(crate) weight: Param,
     /// The next three exist only where the machine has links, sibling threads or remote memory.
-    pub(super) link_weight: Option<Param>,
+    pub(crate) link_weight: Option<Param>,
     pub(crate) core_share: Option<Param>,
     pub(super) remote_exposure: Option<Param>,
 }
@@ -173,6 +173,24 @@ impl TaskParameters {
             link_weight: own(ParameterKey::LinkWeight),
             core_share: own(ParameterKey::CoreShare),
             remote_exposure: own(ParameterKey::RemoteExposure),
+        })
+    }
+}
+
+/// A core that sibling threads share.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct CoreParameters {
+    pub(super) sibling_yield: Param,
+    pub(super) sibling_weight: Param,
+}
+
+impl CoreParameters {
+    pub(super) fn find(find: Find, class: ClassId) -> Option<Self> {
+        let own =
+            |parameter| find(of_resource(parameter, ResourceKey::all(ResourceKind::Core, class)));
+        Some(Self {
+            sibling_yield: own(ParameterKey::SiblingYield)?,
+            sibling_weight: own(ParameterKey::SiblingWeight)?,
         })
     }
 }

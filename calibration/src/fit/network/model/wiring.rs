@@ -4,12 +4,11 @@ use std::collections::BTreeMap;
 
 use contend_formats::machine::Site;
 use contend_formats::network::{FittedLink, FittedNetwork, FittedTask, ResourceKey};
-use contend_formats::parameter::ParameterKey;
 use contend_formats::resource::ResourceKind;
 use contend_formats::units::{ClassId, NodeId};
 
 use super::demand::Source;
-use super::parameters::{Find, LinkParameters, MemoryParameters, TaskParameters, of_resource};
+use super::parameters::{CoreParameters, Find, LinkParameters, MemoryParameters, TaskParameters};
 use crate::deal::{CoreGroup, Cores, GroupId};
 use crate::fit::estimate::Param;
 
@@ -42,7 +41,7 @@ pub(crate) enum Stop {
 /// The parameters of one resource. Stops with the same are alike.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum StopParameters {
-    Core { sibling_yield: Param },
+    Core(CoreParameters),
     Link(ResourceKind, LinkParameters),
     WriteLink { capacity: Param, latency: Param },
     Memory(MemoryParameters),
@@ -56,7 +55,7 @@ pub(crate) struct Wiring {
     pub(crate) links: Vec<(FittedLink, LinkParameters)>,
     /// Each node's pool, and its memory.
     memories: BTreeMap<NodeId, (usize, MemoryParameters)>,
-    sibling_yields: BTreeMap<ClassId, Param>,
+    shared_cores: BTreeMap<ClassId, CoreParameters>,
 }
 
 impl Pool {
@@ -94,10 +93,15 @@ pub(crate) fn serves(link: &FittedLink, group: &CoreGroup) -> bool {
     link.caches.contains(&group.cache) || link.cluster.is_some() && link.cluster == group.cluster
 }
 
+/// Whether a cluster's or a chiplet's link is the direction that only writes take.
+pub(crate) fn is_for_writes(kind: ResourceKind) -> bool {
+    matches!(kind, ResourceKind::ClusterWriteLink | ResourceKind::ChipletWriteLink)
+}
+
 impl Wiring {
     pub(crate) fn new(cores: Cores) -> Self {
         let (pools, links) = (Vec::new(), Vec::new());
-        Self { cores, pools, links, memories: BTreeMap::new(), sibling_yields: BTreeMap::new() }
+        Self { cores, pools, links, memories: BTreeMap::new(), shared_cores: BTreeMap::new() }
     }
 
     /// Adds like nodes, whose links and tasks `stored` names. `None` if a parameter is missing.
@@ -114,9 +118,8 @@ impl Wiring {
             self.links.push((link.clone(), LinkParameters::find(find, link.id)?));
         }
         for group in &self.cores.groups {
-            let cores = ResourceKey::all(ResourceKind::Core, group.site.class);
-            if let Some(found) = find(of_resource(ParameterKey::SiblingYield, cores)) {
-                self.sibling_yields.entry(group.site.class).or_insert(found);
+            if let Some(found) = CoreParameters::find(find, group.site.class) {
+                self.shared_cores.entry(group.site.class).or_insert(found);
             }
         }
         let source = |(index, task): (usize, &FittedTask)| {
@@ -179,7 +182,7 @@ impl Wiring {
         let group = self.cores.group(group);
         let mut route = Vec::new();
         for (index, (link, _)) in self.links.iter().enumerate() {
-            let is_taken = writes || link.id.kind != ResourceKind::ChipletWriteLink;
+            let is_taken = writes || !is_for_writes(link.id.kind);
             if is_taken && (serves(link, group) || link.nodes.contains(&memory_node)) {
                 route.push(Stop::Link(index));
             }
@@ -199,7 +202,7 @@ impl Wiring {
         Some(match stop {
             Stop::Core(group, _) => {
                 let class = self.cores.group(group).site.class;
-                StopParameters::Core { sibling_yield: *self.sibling_yields.get(&class)? }
+                StopParameters::Core(*self.shared_cores.get(&class)?)
             }
             Stop::Link(index) => StopParameters::Link(self.kind(stop), self.links[index].1),
             Stop::NodeLink(_, to) => StopParameters::Link(self.kind(stop), self.node_link(to)?),
@@ -209,6 +212,16 @@ impl Wiring {
             }
             Stop::Memory(node) => StopParameters::Memory(*self.memory(node)?),
         })
+    }
+
+    /// The capacity of a link or a memory.
+    pub(crate) fn capacity(&self, stop: Stop) -> Option<Param> {
+        match self.parameters(stop)? {
+            StopParameters::Core(_) => None,
+            StopParameters::Link(_, link) => Some(link.capacity),
+            StopParameters::WriteLink { capacity, .. } => Some(capacity),
+            StopParameters::Memory(memory) => Some(memory.capacity),
+        }
     }
 
     pub(crate) fn kind(&self, stop: Stop) -> ResourceKind {

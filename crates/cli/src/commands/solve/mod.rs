@@ -1,6 +1,7 @@
 //! `contend solve`.
 
 mod fields;
+mod mix;
 mod models;
 mod profile;
 mod series;
@@ -28,16 +29,23 @@ Examples:
   contend solve star.toml --method exact,fluid --sweep cores[1].copies=1..32 --out knee.html
   contend solve coherence-bus.toml --set caches=non-blocking --sweep processors=1..32 --csv
   contend solve task-queue.toml --profile results/profile.json --task triad
+  contend solve results/profile.json triad:8 chase --save-model network.json
 
-A model file names its `model`: star, task-queue, coherence-bus or hierarchy.
+A model file names its `model`: network, star, task-queue, coherence-bus or hierarchy.
 A FIELD is a path such as memory.servers, cores[0].tokens or levels.L2.miss_rate.
 A list without an index or a name, as in cores.tokens, means every entry.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// The model, in JSON or TOML
+    /// The model, in JSON or TOML, or a machine's profile
     model: PathBuf,
+    /// With a profile, the mix whose network to solve, as `predict` takes it
+    #[arg(value_name = "TASK[:COPIES][@PLACE]")]
+    tasks: Vec<String>,
+    /// Save that network as a model file, in JSON
+    #[arg(long, value_name = "FILE", requires = "tasks")]
+    save_model: Option<PathBuf>,
     /// Solve by these methods, side by side, in place of the file's
     #[arg(long, value_delimiter = ',', value_name = "METHOD,...")]
     method: Vec<String>,
@@ -62,11 +70,14 @@ pub(crate) struct Args {
 #[derive(Deserialize, JsonSchema)]
 struct Header {
     model: Option<Kind>,
+    /// Only a profile has these.
+    networks: Option<Vec<Value>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Kind {
+    Network,
     Star,
     TaskQueue,
     CoherenceBus,
@@ -77,6 +88,7 @@ enum Kind {
 pub(super) fn file_schema() -> Schema {
     let mut generator = SchemaGenerator::default();
     let forms = [
+        generator.subschema_for::<models::Network>(),
         generator.subschema_for::<models::Star>(),
         generator.subschema_for::<models::TaskQueue>(),
         generator.subschema_for::<models::CoherenceBus>(),
@@ -96,16 +108,26 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
         Format::of(path)?;
         files::check_writable(path)?;
     }
-    let text = text::read(&args.model)?;
+    let text = match args.tasks.is_empty() {
+        true => text::read(&args.model)?,
+        false => mix::model_file(&args.model, &args.tasks, args.save_model.as_deref(), output)?,
+    };
     let header: Header = document::parse(&text).map_err(|error| error.in_file(&args.model))?;
+    if header.model.is_none() && header.networks.is_some() {
+        let file = args.model.display();
+        bail!(
+            "{file} is a profile; name the mix to solve after it, as in `contend solve {file} load:4`"
+        );
+    }
     let kind = header.model.with_context(|| {
         let file = args.model.display();
-        format!("{file}: model is missing; expected star, task-queue, coherence-bus or hierarchy")
+        format!("{file}: model is missing; expected network, star, task-queue, coherence-bus or hierarchy")
     })?;
     if args.profile.is_given() && kind != Kind::TaskQueue {
         bail!("--profile gives a task queue its shared_fraction; this model is not a task queue");
     }
     match kind {
+        Kind::Network => solve::<models::Network>(&args, &text, output),
         Kind::Star => solve::<models::Star>(&args, &text, output),
         Kind::TaskQueue => solve::<models::TaskQueue>(&args, &text, output),
         Kind::CoherenceBus => solve::<models::CoherenceBus>(&args, &text, output),

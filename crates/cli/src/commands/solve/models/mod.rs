@@ -2,6 +2,7 @@
 
 mod coherence_bus;
 mod hierarchy;
+mod network;
 mod star;
 mod task_queue;
 
@@ -15,10 +16,11 @@ use super::fields;
 use super::warning::Warning;
 pub(super) use coherence_bus::CoherenceBus;
 pub(super) use hierarchy::Hierarchy;
+pub(super) use network::Network;
 pub(super) use star::Star;
 pub(super) use task_queue::TaskQueue;
 
-/// A model file. Each has the fields `model`, `method`, and `compare` for further methods.
+/// A model file. Each has the fields `model` and `method`, and `compare` if it has further methods.
 pub(super) trait Model: Serialize + DeserializeOwned + JsonSchema {
     /// The results that are set side by side when there are several methods.
     const COMPARED_FIGURES: &[&str];
