@@ -110,6 +110,15 @@ impl<'a> Dealer<'a> {
         Ok(slots)
     }
 
+    /// The slots that a hand's copies would get, as far as the machine has threads for them.
+    pub(crate) fn preview(&self, hand: &Hand) -> Result<Vec<Vec<Slot>>, NoSuchPlace> {
+        let threads = self.cores.groups.iter().flat_map(|group| &group.cores).flatten().count();
+        let copies = hand.copies.min(threads as u32 / hand.width);
+        let slots = self.clone().deal(&Hand { copies, ..*hand })?;
+        let exists = |copy: &&[Slot]| copy.iter().all(|&slot| self.cores.cpu(slot).is_some());
+        Ok(slots.chunks(hand.width as usize).take_while(exists).map(<[Slot]>::to_vec).collect())
+    }
+
     /// The groups that a place allows.
     pub(crate) fn allowed(&self, place: &Place) -> Result<Vec<GroupId>, NoSuchPlace> {
         let mut groups: Vec<_> =

@@ -48,6 +48,16 @@ impl Place {
         Self { placement, spread }
     }
 
+    /// Tasks take their cores in this order, so that those tied to a place find it free.
+    pub(crate) fn dealing_order(&self) -> impl Ord + use<> {
+        (
+            self.spread.cache_domains.unwrap_or(u32::MAX),
+            self.placement.node.is_none(),
+            self.placement.class.is_none(),
+            self.spread.threads_per_core.is_none(),
+        )
+    }
+
     /// Exactly this site.
     pub(crate) fn at(site: Site, spread: Spread) -> Self {
         let Site { memory_node, node, class } = site;

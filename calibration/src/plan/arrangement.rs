@@ -1,13 +1,19 @@
 //! Places a set of jobs, and has `predict` say how they will run there.
 
-use contend_formats::plan::{Arrangement, JobGroup};
-use contend_formats::prediction::Prediction;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::launch::launches;
-use super::machine::Machine;
-use super::remarks::Remarks;
-use super::search::{self, Hall, Kind, Lot, Shift};
+use contend_formats::machine::Site;
+use contend_formats::plan::{Arrangement, JobGroup};
+use contend_formats::units::CpuId;
+
+use super::dealing::Round;
+use super::ladder::worst_copy;
+use super::launch::{Binding, launches};
+use super::machine::{Machine, PlacedJob, occupants};
+use super::schedule;
+use super::warnings::{Notes, Warning};
 use crate::Error;
+use crate::deal::Slot;
 use crate::predict::Task;
 use crate::stats::largest;
 
@@ -15,72 +21,120 @@ use crate::stats::largest;
 pub(super) fn arrange(
     machines: &[Machine],
     copies: &[u32],
-    rounds: u32,
-    remarks: &mut Remarks,
+    min_rounds: u32,
+    notes: &mut Notes,
 ) -> Result<Arrangement, Error> {
-    let tasks: Vec<usize> = (0..copies.len()).collect();
-    let halls: Vec<Hall> = machines.iter().map(|machine| machine.hall(&tasks)).collect();
-    let requests = machines.iter().take(1).flat_map(|machine| machine.requests);
-    let kinds: Vec<Kind> = requests
-        .zip(copies)
-        .map(|(request, &copies)| Kind { width: request.task.cores(), copies })
-        .collect();
-    let found = search::place(&halls, &kinds, rounds).ok_or_else(|| {
+    let found = schedule::find(machines, copies, min_rounds, notes).ok_or_else(|| {
         Error::Question("the jobs cannot be placed on these machines' cores".into())
     })?;
-
-    let predict = |shift: &Shift| machines[shift.hall].predict(&shift.lots);
     let mut groups = Vec::new();
-    for shift in &found.best {
-        let (machine, prediction) = (&machines[shift.hall], predict(shift)?);
-        remarks.hear(machine.name, &prediction);
-        groups.extend(groups_of(machine, shift, &prediction));
+    for rounds in schedule::by_machine(&found.rounds) {
+        for (number, round) in (1..).zip(rounds) {
+            groups.extend(job_groups(&machines[round.machine], number, &round.jobs, notes)?);
+        }
     }
-    let taken = groups.iter().map(|group| group.round).max().unwrap_or(1);
-    if taken > rounds {
-        let needed: u64 =
-            kinds.iter().map(|kind| u64::from(kind.width) * u64::from(kind.copies)).sum();
-        remarks.warnings.push(format!(
-            "The jobs need {needed} cores and do not all fit at once, so they run in {taken} \
-             rounds, one after another. Jobs that shared a core would only take turns on it."
-        ));
+    let rounds = schedule::round_count(&found.rounds);
+    if rounds > min_rounds {
+        let jobs = found.rounds.iter().flat_map(|round| &round.jobs);
+        notes.warn(&Warning::MoreRounds {
+            threads: jobs.map(|job| job.slots.len() as u64).sum(),
+            rounds,
+            has_siblings: machines.iter().any(|machine| machine.usable.has_siblings()),
+        });
     }
-    let mut round_robin = Vec::new();
-    for shift in found.round_robin.iter().flatten() {
-        round_robin.extend(predict(shift)?.tasks.iter().map(|task| task.slowdown));
-    }
+    let packed_slowdown =
+        machines.iter().any(|machine| machine.usable.has_split_site()).then(|| {
+            let pack = |round| packed(machines, round);
+            schedule::worst(machines, &found.rounds.iter().map(pack).collect::<Vec<_>>())
+        });
     Ok(Arrangement {
         jobs: copies.iter().sum(),
-        rounds: taken,
-        worst_slowdown: largest(groups.iter().map(|group| group.slowdown)).unwrap_or(1.0),
-        round_robin_slowdown: largest(round_robin),
+        rounds,
+        worst_slowdown: largest(groups.iter().map(|group| group.worst_slowdown)).unwrap_or(1.0),
+        round_robin_slowdown: found.round_robin.map(|naive| schedule::worst(machines, &naive)),
+        packed_slowdown,
         proved_optimal: found.proved_optimal,
         groups,
     })
 }
 
-fn groups_of(machine: &Machine, shift: &Shift, prediction: &Prediction) -> Vec<JobGroup> {
-    let mut unused: Vec<_> = machine.rooms.iter().map(|room| room.cpus.iter().copied()).collect();
-    let rows = shift.lots.iter().zip(&prediction.tasks);
-    rows.map(|(&(room, Lot { kind, copies }), row)| {
-        let (task, site) = (&machine.requests[kind].task, machine.site(kind, room));
-        let cpus: Vec<_> = unused[room].by_ref().take((copies * task.cores()) as usize).collect();
-        JobGroup {
-            name: row.name.clone(),
-            copies,
+/// The same round with each site's busy cores moved to its first ones, task after task.
+fn packed(machines: &[Machine], round: &Round) -> Round {
+    let cores = &machines[round.machine].usable.cores;
+    let mut free: BTreeMap<Site, Vec<_>> = BTreeMap::new();
+    for (id, group) in cores.iter() {
+        free.entry(group.site).or_default().extend((0..group.cores.len()).map(|core| (id, core)));
+    }
+    free.values_mut().for_each(|cores| cores.reverse());
+    let mut packed = round.clone();
+    packed.jobs.sort_by_key(|job| job.task);
+    let mut moved = BTreeMap::new();
+    for slot in packed.jobs.iter_mut().flat_map(|job| &mut job.slots) {
+        let old = (slot.group, slot.core);
+        let next = || free.get_mut(&cores.group(old.0).site).and_then(Vec::pop).unwrap_or(old);
+        (slot.group, slot.core) = *moved.entry(old).or_insert_with(next);
+    }
+    packed
+}
+
+/// The jobs of one round, by site and task.
+fn job_groups(
+    machine: &Machine,
+    round: u32,
+    jobs: &[PlacedJob],
+    notes: &mut Notes,
+) -> Result<Vec<JobGroup>, Error> {
+    let (prediction, rows) = machine.predict(jobs)?;
+    notes.add_from(machine.name, &prediction);
+    let (outcomes, occupants) = (machine.estimate(jobs), occupants(jobs));
+    let mut groups = Vec::new();
+    for (predicted, members) in prediction.tasks.iter().zip(rows) {
+        let own: Vec<&PlacedJob> = members.iter().map(|&job| &jobs[job]).collect();
+        let slots = || own.iter().flat_map(|job| &job.slots);
+        let (task, (site, _)) = (own[0].task, machine.site_of(own[0]));
+        let mut other_sites: BTreeSet<Site> =
+            slots().map(|slot| machine.site(task, slot.group)).collect();
+        other_sites.remove(&site);
+        let caches: BTreeSet<_> =
+            slots().map(|slot| machine.usable.cores.group(slot.group).cache).collect();
+        let worst = largest(members.iter().filter_map(|&job| Some(outcomes.get(job)?.slowdown)));
+        let has_one_memory = other_sites.iter().all(|other| other.memory_node == site.memory_node);
+        let binding = Binding {
+            node: site.node,
+            memory_node: has_one_memory.then_some(site.memory_node),
+            cpus: own.iter().map(|job| cpus(machine, &job.slots)).collect(),
+            has_siblings: slots().any(|slot| slot.thread > 0),
+        };
+        let task = &machine.entries[task].task;
+        groups.push(JobGroup {
+            name: predicted.name.clone(),
+            copies: predicted.copies,
             machine: machine.name.into(),
-            round: shift.round,
+            round,
             site,
-            slowdown: row.slowdown,
-            slowdown_interval: row.slowdown_interval,
-            seconds: row.seconds,
-            launches: launches(machine.profile, task, copies, site, &cpus),
-            cpus,
+            other_sites: other_sites.into_iter().collect(),
+            cpus: binding.all_cpus(),
+            caches: caches.into_iter().filter(|_| machine.has_topology()).collect(),
+            shares_cores: slots().any(|slot| occupants[&(slot.group, slot.core)].len() > 1),
+            slowdown: predicted.slowdown,
+            worst_slowdown: worst_copy(predicted.slowdown, worst.unwrap_or(1.0)),
+            slowdown_interval: predicted.slowdown_interval,
+            seconds: predicted.seconds,
+            launches: launches(machine.profile, task, &binding),
             directory: match task {
                 Task::Program(file) => file.directory.clone(),
                 Task::Named(_) => None,
             },
-        }
-    })
-    .collect()
+        });
+    }
+    Ok(groups)
+}
+
+/// Empty where the profile names no CPUs.
+fn cpus(machine: &Machine, slots: &[Slot]) -> Vec<CpuId> {
+    let usable = &machine.usable;
+    let named = slots.iter().filter(|_| usable.names_cpus);
+    let mut cpus: Vec<CpuId> = named.filter_map(|&slot| usable.cores.cpu(slot)).collect();
+    cpus.sort_unstable();
+    cpus
 }

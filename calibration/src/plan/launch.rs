@@ -1,44 +1,69 @@
 //! The commands that start jobs where they were placed.
 
 use contend_experiment::{StreamKernel, Workload};
-use contend_formats::machine::{Origin, Site};
+use contend_formats::machine::Origin;
 use contend_formats::plan::Launch;
 use contend_formats::profile::Profile;
-use contend_formats::units::{CpuId, cpu_list};
+use contend_formats::units::{CpuId, NodeId, cpu_list};
 
 use crate::builtin_workload;
 use crate::predict::Task;
 
+/// The cores and the memory of some copies.
+pub(super) struct Binding {
+    /// The node of the cores, for a profile that names no CPUs.
+    pub(super) node: NodeId,
+    /// `None` where each thread uses the memory of its own node.
+    pub(super) memory_node: Option<NodeId>,
+    /// The CPUs of each copy. Each list is empty where the profile names none.
+    pub(super) cpus: Vec<Vec<CpuId>>,
+    /// Whether some of them are not the first thread of their core.
+    pub(super) has_siblings: bool,
+}
+
+impl Binding {
+    pub(super) fn all_cpus(&self) -> Vec<CpuId> {
+        let mut cpus = self.cpus.concat();
+        cpus.sort_unstable();
+        cpus
+    }
+}
+
 /// One launch for each copy of a program, and one for all the copies of a kernel.
-pub(super) fn launches(
-    profile: &Profile,
-    task: &Task,
-    copies: u32,
-    site: Site,
-    cpus: &[CpuId],
-) -> Vec<Launch> {
-    let launch = |cpus, command| Launch { pinning: pinning(profile, site, cpus), command };
+pub(super) fn launches(profile: &Profile, task: &Task, binding: &Binding) -> Vec<Launch> {
+    let launch =
+        |cpus: &[CpuId], command| Launch { pinning: pinning(profile, binding, cpus), command };
     let command = match task {
         Task::Program(file) => file.command.clone(),
         // In another tool's figures, a name such as `load` is only the user's text.
         Task::Named(_) if profile.conditions.origin == Origin::Imported => Vec::new(),
-        Task::Named(name) => match bench(name, copies) {
-            Some(command) => return vec![launch(cpus, command)],
+        Task::Named(name) => match bench(name, binding.cpus.len() as u32) {
+            Some(mut command) => {
+                let cpus = binding.all_cpus();
+                // `bench` takes one thread of each core, unless it is given the CPUs.
+                if binding.has_siblings && !cpus.is_empty() {
+                    command.extend(["--cpus".into(), cpu_list(&cpus)]);
+                }
+                return vec![launch(&cpus, command)];
+            }
             None => Vec::new(),
         },
     };
-    let mut shares = cpus.chunks(task.cores() as usize);
-    (0..copies).map(|_| launch(shares.next().unwrap_or_default(), command.clone())).collect()
+    binding.cpus.iter().map(|cpus| launch(cpus, command.clone())).collect()
 }
 
-fn pinning(profile: &Profile, site: Site, cpus: &[CpuId]) -> Vec<String> {
+fn pinning(profile: &Profile, binding: &Binding, cpus: &[CpuId]) -> Vec<String> {
     let cores = match (cpus, profile.networks.len()) {
-        ([], _) => format!("--cpunodebind={}", site.node),
+        ([], _) => format!("--cpunodebind={}", binding.node),
         // With one node there is no memory to bind, and `taskset` needs no installing.
         (cpus, 1) => return vec!["taskset".into(), "-c".into(), cpu_list(cpus)],
         (cpus, _) => format!("--physcpubind={}", cpu_list(cpus)),
     };
-    vec!["numactl".into(), cores, format!("--membind={}", site.memory_node), "--".into()]
+    let memory = match binding.memory_node {
+        Some(node) => format!("--membind={node}"),
+        None => "--localalloc".into(),
+    };
+    vec!["numactl".into(), cores, memory, "--".into()]
 }
 
 fn bench(name: &str, threads: u32) -> Option<Vec<String>> {

@@ -1,219 +1,337 @@
-//! A machine's cores, with each task's rates at each site that it may use.
+//! A machine with each task's figures on it, which says how placed jobs would run.
+
+use std::collections::BTreeMap;
 
 use contend_formats::machine::{Origin, Site};
 use contend_formats::prediction::Prediction;
 use contend_formats::profile::Profile;
 use contend_formats::topology::Spread;
-use contend_formats::units::{CpuId, NodeId, cpu_list};
+use contend_formats::units::Gbs;
 use contend_model::network::Solver;
 
-use super::question::{Host, LIMIT};
-use super::remarks::Remarks;
-use super::search::{self, Hall, Lot, Seat};
+use super::cores::UsableCores;
+use super::question::Host;
+use super::search::{self, JobFlow};
 use crate::Error;
-use crate::deal::{CoreGroup, GroupId, Slot};
-use crate::fit::network::model::{Batch, Circuit};
-use crate::predict::{MixEntry, Place, Placement, Predictor, Request, Resolved};
+use crate::deal::{Dealer, GroupId, Hand, Slot};
+use crate::fit::network::model::{Batch, Circuit, Job};
+use crate::predict::{MixEntry, Place, Placement, Predictor, Resolved};
 
-/// The usable cores of one class on one node.
-pub(super) struct Room {
-    group: GroupId,
-    pub(super) site: Site,
-    pub(super) cores: u32,
-    /// Empty where the profile names no CPUs.
-    pub(super) cpus: Vec<CpuId>,
+/// Two solutions of one network agree to about 1e-9, so slowdowns this near are the same.
+pub(super) const SOLVER_TOLERANCE: f64 = 1e-7;
+
+/// One copy of a task on its hardware threads.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct PlacedJob {
+    pub(super) task: usize,
+    pub(super) slots: Vec<Slot>,
 }
 
-/// A task's rates in each room, or why it cannot run on the machine at all.
-type Rates = Result<Vec<Option<Resolved>>, String>;
+/// How a job runs beside the others.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Outcome {
+    /// A speed-up counts as no slowdown.
+    pub(super) slowdown: f64,
+    pub(super) traffic: Gbs,
+}
+
+/// Whether jobs that leave the choice open may share cores.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Sharing {
+    OwnCores,
+    Siblings,
+}
+
+/// A task at one site.
+struct AtSite {
+    resolved: Resolved,
+    /// One copy's traffic alone at the site.
+    solo: Gbs,
+    /// The same anywhere in the task's place, for a copy that spans sites.
+    solo_spanning: Gbs,
+}
+
+/// A task on a machine that can run it.
+struct Runnable {
+    /// The core groups that its place allows.
+    groups: Vec<GroupId>,
+    sites: BTreeMap<Site, AtSite>,
+    /// Whether one copy has more threads than there are cores for it.
+    needs_siblings: bool,
+}
 
 pub(super) struct Machine<'a> {
     pub(super) name: &'a str,
     pub(super) profile: &'a Profile,
-    pub(super) requests: &'a [Request],
-    /// By node, and on a node the fastest class first.
-    pub(super) rooms: Vec<Room>,
+    pub(super) entries: &'a [MixEntry],
+    pub(super) usable: UsableCores,
     predictor: Predictor,
-    rates: Vec<Rates>,
+    tasks: Vec<Result<Runnable, Error>>,
 }
 
 impl<'a> Machine<'a> {
-    pub(super) fn new(host: &'a Host, requests: &'a [Request]) -> Result<Self, Error> {
+    pub(super) fn new(host: &'a Host, entries: &'a [MixEntry]) -> Result<Self, Error> {
         let named = |fault: String| Error::Question(format!("{}: {fault}", host.name));
         let predictor = Predictor::new(host.profile).map_err(|error| named(error.to_string()))?;
-        let rooms = rooms(host, &predictor).map_err(named)?;
-        let rates = requests.iter().map(|request| rates(request, &rooms, &predictor)).collect();
-        Ok(Self { name: &host.name, profile: host.profile, requests, rooms, predictor, rates })
+        let usable = UsableCores::new(
+            &predictor.model.wiring.cores,
+            predictor.names_cpus,
+            host.cpus.as_deref(),
+        )
+        .map_err(|error| named(error.to_string()))?;
+        let tasks = entries.iter().map(|entry| Runnable::new(entry, &usable, &predictor)).collect();
+        Ok(Self { name: &host.name, profile: host.profile, entries, usable, predictor, tasks })
     }
 
     pub(super) fn origin(&self) -> Origin {
         self.predictor.origin
     }
 
+    pub(super) fn has_topology(&self) -> bool {
+        self.usable.cores.has_topology
+    }
+
+    /// Why a task cannot run here, if it cannot.
+    pub(super) fn obstacle(&self, task: usize) -> Option<&Error> {
+        self.tasks[task].as_ref().err()
+    }
+
     pub(super) fn runs(&self, task: usize) -> bool {
-        self.rates[task].is_ok()
+        self.tasks[task].is_ok()
     }
 
-    pub(super) fn site(&self, task: usize, room: usize) -> Site {
-        site(self.requests[task].placement, &self.rooms[room])
+    /// Whether a task's place lets it run in a core group.
+    pub(super) fn allows(&self, task: usize, group: GroupId) -> bool {
+        self.tasks[task].as_ref().is_ok_and(|runnable| runnable.groups.contains(&group))
     }
 
-    fn resolved(&self, task: usize, room: usize) -> Option<&Resolved> {
-        self.rates[task].as_ref().ok()?[room].as_ref()
+    /// Whether one copy fits in a core group, with a core for each thread.
+    pub(super) fn fits_one_group(&self, task: usize) -> bool {
+        let width = self.entries[task].task.cores() as usize;
+        let mut groups = self.usable.cores.iter();
+        groups.any(|(id, group)| self.allows(task, id) && width <= group.cores.len())
+    }
+
+    /// The site of a task's thread in a core group.
+    pub(super) fn site(&self, task: usize, group: GroupId) -> Site {
+        self.entries[task].place.placement.site_on(self.usable.cores.group(group).site)
+    }
+
+    /// The site of a job's first thread, and whether it has threads at others.
+    pub(super) fn site_of(&self, job: &PlacedJob) -> (Site, bool) {
+        let first = self.site(job.task, job.slots[0].group);
+        (first, job.slots.iter().any(|slot| self.site(job.task, slot.group) != first))
+    }
+
+    fn at_site(&self, task: usize, site: Site) -> Option<&AtSite> {
+        self.tasks[task].as_ref().ok()?.sites.get(&site)
+    }
+
+    /// Copies of a task, as the dealer takes them. `None` if the task cannot run here.
+    pub(super) fn hand(&self, task: usize, copies: u32, sharing: Sharing) -> Option<Hand> {
+        let runnable = self.tasks[task].as_ref().ok()?;
+        let (mut place, width) = (self.entries[task].place, self.entries[task].task.cores());
+        if sharing == Sharing::OwnCores && !runnable.needs_siblings {
+            place.spread.threads_per_core.get_or_insert(1);
+        }
+        let traffic = runnable.sites.values().next()?.resolved.traffic(&self.predictor.model);
+        Some(Hand { place, copies, width, traffic })
+    }
+
+    /// As many copies of a task as fit on the empty machine, in the order in which they are dealt.
+    pub(super) fn deal_all(&self, task: usize, sharing: Sharing) -> Vec<PlacedJob> {
+        let hand = self.hand(task, u32::MAX, sharing);
+        let copies = hand.and_then(|hand| Dealer::new(&self.usable.cores).preview(&hand).ok());
+        copies.into_iter().flatten().map(|slots| PlacedJob { task, slots }).collect()
+    }
+
+    /// Jobs that the search gave to core groups, as pairs of a group and a task. Each takes its
+    /// group's next cores.
+    pub(super) fn on_cores(&self, jobs: impl Iterator<Item = (usize, usize)>) -> Vec<PlacedJob> {
+        let mut free_cores = vec![0..; self.usable.cores.groups.len()];
+        let place = |(group, task): (usize, usize)| {
+            let cores = free_cores[group].by_ref().take(self.entries[task].task.cores() as usize);
+            let slots = cores.map(|core| Slot { group: GroupId(group), core, thread: 0 });
+            PlacedJob { task, slots: slots.collect() }
+        };
+        jobs.map(place).collect()
     }
 
     /// The machine as the search sees it. Its kinds of job are `tasks`, in that order.
-    pub(super) fn hall(&self, tasks: &[usize]) -> Hall {
+    pub(super) fn for_search(&self, tasks: &[usize]) -> search::Machine {
         let model = &self.predictor.model;
-        let nodes: Vec<NodeId> = model.wiring.nodes().collect();
-        let mut batches = Vec::new();
-        for (index, room) in self.rooms.iter().enumerate() {
-            for &task in tasks {
-                batches.extend(self.resolved(task, index).map(|resolved| Batch {
+        let (mut groups, mut batches, mut owners) = (Vec::new(), Vec::new(), Vec::new());
+        let mut has_links = !model.wiring.links.is_empty();
+        for (id, group) in self.usable.cores.iter() {
+            let (cores, flows) = (group.cores.len() as u32, vec![None; tasks.len()]);
+            groups.push(search::CoreGroup { site: group.site, cores, flows });
+            for (kind, &task) in tasks.iter().enumerate() {
+                let site = self.site(task, id);
+                let Some(at_site) = self.at_site(task, site).filter(|_| self.allows(task, id))
+                else {
+                    continue;
+                };
+                has_links |= site.is_remote() && model.wiring.node_link(site.memory_node).is_some();
+                owners.push((id, kind, at_site.solo));
+                batches.push(Batch {
                     job: batches.len(),
-                    source: resolved.source,
-                    group: room.group,
-                    memory_node: self.site(task, index).memory_node,
-                    threads: self.requests[task].task.cores() as usize,
+                    source: at_site.resolved.source,
+                    group: self.usable.model_group(id),
+                    memory_node: site.memory_node,
+                    threads: self.entries[task].task.cores() as usize,
                     shared_cores: None,
-                }));
+                });
             }
         }
         let network = Circuit::of_batches(&model.wiring, &batches).network(model.values());
-        let mut solver = Solver::default();
-        let mut seats = network.flows.into_iter().zip(&batches).map(|(flow, batch)| {
-            solver.solve(&network.resources, [(&flow, flow.copies)].into_iter());
-            let memory = nodes.iter().position(|&node| node == batch.memory_node).unwrap_or(0);
-            Seat { memory, flow, solo_rate: solver.rate(0) }
-        });
-        let rooms = self.rooms.iter().enumerate().map(|(index, room)| search::Room {
-            node: room.site.node,
-            cores: room.cores,
-            seats: tasks
-                .iter()
-                .map(|&task| self.resolved(task, index).and_then(|_| seats.next()))
-                .collect(),
-        });
-        let rooms = rooms.collect();
-        Hall { resources: network.resources, memories: nodes.len(), rooms }
+        for (flow, (group, kind, solo)) in network.flows.into_iter().zip(owners) {
+            groups[group.0].flows[kind] = Some(JobFlow { solo_rate: solo.0 / flow.copies, flow });
+        }
+        search::Machine { resources: network.resources, has_links, groups }
     }
 
-    /// What `predict` says of these lots, whose kinds are tasks. It gives one row for each.
-    pub(super) fn predict(&self, lots: &[(usize, Lot)]) -> Result<Prediction, Error> {
-        let (mut entries, mut slots) = (Vec::new(), Vec::new());
-        let mut next_cores = vec![0..; self.rooms.len()];
-        for &(room, Lot { kind, copies }) in lots {
-            let (task, group) = (self.requests[kind].task.clone(), self.rooms[room].group);
-            let cores = next_cores[room].by_ref().take((copies * task.cores()) as usize);
-            slots.push(cores.map(|core| Slot { group, core, thread: 0 }).collect());
-            entries.push(MixEntry::new(
-                task,
-                copies,
-                Place::at(self.site(kind, room), Spread::default()),
-            ));
+    /// How each job runs beside the others. It costs far less than a prediction, which has intervals.
+    pub(super) fn estimate(&self, jobs: &[PlacedJob]) -> Vec<Outcome> {
+        let model = &self.predictor.model;
+        let (mut merged, mut solo): (Vec<Job>, Vec<Gbs>) = (Vec::new(), Vec::new());
+        let classes = like_jobs(jobs);
+        for (job, &class) in jobs.iter().zip(&classes) {
+            if class == merged.len() {
+                let (site, spans_sites) = self.site_of(job);
+                let Some(at_site) = self.at_site(job.task, site) else { return Vec::new() };
+                solo.push(if spans_sites { at_site.solo_spanning } else { at_site.solo });
+                merged.push(Job {
+                    source: at_site.resolved.source,
+                    placement: self.entries[job.task].place.placement,
+                    width: job.slots.len() as u32,
+                    slots: Vec::new(),
+                });
+            }
+            merged[class].slots.extend(job.slots.iter().map(|&slot| self.usable.model_slot(slot)));
         }
-        self.predictor.predict_on(&entries, slots, |index, site| {
-            let (room, lot) = lots[index];
-            let anew = || self.predictor.resolve(&entries[index].task, site);
-            self.resolved(lot.kind, room).cloned().map_or_else(anew, Ok)
-        })
+        let circuit = Circuit::of(&model.wiring, &merged);
+        let traffic = circuit.solve(model.values(), &mut Solver::default());
+        let outcome = |class: usize| {
+            let own = (traffic[class] / merged[class].copies()).min(solo[class].0);
+            Outcome { slowdown: solo[class].0 / own, traffic: Gbs(own) }
+        };
+        classes.into_iter().map(outcome).collect()
+    }
+
+    /// The slowdown of the job that is slowed most.
+    pub(super) fn worst(&self, jobs: &[PlacedJob]) -> f64 {
+        self.estimate(jobs).iter().map(|outcome| outcome.slowdown).fold(1.0, f64::max)
+    }
+
+    /// What `predict` says of the jobs. It has a row for each task and site, and the second result
+    /// lists the jobs of each row.
+    pub(super) fn predict(
+        &self,
+        jobs: &[PlacedJob],
+    ) -> Result<(Prediction, Vec<Vec<usize>>), Error> {
+        let mut rows: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+        for (index, job) in jobs.iter().enumerate() {
+            let (site, spans_sites) = self.site_of(job);
+            rows.entry((site.node, site.class, job.task, spans_sites)).or_default().push(index);
+        }
+        let rows: Vec<Vec<usize>> = rows.into_values().collect();
+        let (mut entries, mut slots) = (Vec::new(), Vec::new());
+        for row in &rows {
+            let entry = self.entries[jobs[row[0]].task].clone();
+            entries.push(MixEntry { copies: row.len() as u32, ..entry });
+            let own = row.iter().flat_map(|&job| &jobs[job].slots);
+            slots.push(own.map(|&slot| self.usable.model_slot(slot)).collect());
+        }
+        let prediction = self.predictor.predict_on(&entries, slots, |row, site| {
+            match self.at_site(jobs[rows[row][0]].task, site) {
+                Some(at_site) => Ok(at_site.resolved.clone()),
+                None => self.predictor.resolve(&entries[row].task, site),
+            }
+        })?;
+        Ok((prediction, rows))
     }
 }
 
-/// Fails if a task can run nowhere, and warns where it can run only on some machines.
-pub(super) fn check_that_each_task_runs(
-    machines: &[Machine],
-    remarks: &mut Remarks,
-) -> Result<(), Error> {
-    let Some(first) = machines.first() else { return Ok(()) };
-    for (task, request) in first.requests.iter().enumerate() {
-        if let Err(fault) = &first.rates[task]
-            && !machines.iter().any(|machine| machine.runs(task))
-        {
-            return Err(Error::Question(fault.clone()));
+/// The tasks on each busy core.
+pub(super) fn occupants(jobs: &[PlacedJob]) -> BTreeMap<(GroupId, usize), Vec<usize>> {
+    let mut cores: BTreeMap<_, Vec<usize>> = BTreeMap::new();
+    for job in jobs {
+        for slot in &job.slots {
+            cores.entry((slot.group, slot.core)).or_default().push(job.task);
         }
-        for machine in machines {
-            if let Err(fault) = &machine.rates[task] {
-                let name = request.task.name();
-                remarks.warn(machine.name, &format!("{name:?} is left to the others: {fault}"));
+    }
+    cores
+}
+
+/// The same number for jobs of one task in the same core groups beside the same siblings, counted
+/// in order of first appearance.
+fn like_jobs(jobs: &[PlacedJob]) -> Vec<usize> {
+    let occupants = occupants(jobs);
+    let mut seen = BTreeMap::new();
+    let mut classes = Vec::new();
+    for job in jobs {
+        let core = |slot: &Slot| (slot.group, &occupants[&(slot.group, slot.core)]);
+        let next = seen.len();
+        let cores: Vec<_> = job.slots.iter().map(core).collect();
+        classes.push(*seen.entry((job.task, cores)).or_insert(next));
+    }
+    classes
+}
+
+impl Runnable {
+    fn new(entry: &MixEntry, usable: &UsableCores, predictor: &Predictor) -> Result<Self, Error> {
+        let (cores, width) = (&usable.cores, entry.task.cores());
+        let dealer = Dealer::new(cores);
+        let mut groups = dealer.allowed(&entry.place)?;
+        let hand = Hand { width, ..Hand::of(entry.place, 1) };
+        if dealer.preview(&hand)?.is_empty() {
+            return Err(too_wide(entry, usable, &groups));
+        }
+        let core_count = |id: &GroupId| cores.group(*id).cores.len();
+        if !cores.has_topology {
+            groups.retain(|id| width as usize <= core_count(id));
+        }
+        let mut sites = BTreeMap::new();
+        for &id in &groups {
+            let site = entry.place.placement.site_on(cores.group(id).site);
+            if let std::collections::btree_map::Entry::Vacant(vacant) = sites.entry(site) {
+                vacant.insert(AtSite::new(entry, site, predictor)?);
             }
         }
-    }
-    Ok(())
-}
-
-fn site(placement: Placement, room: &Room) -> Site {
-    Site { memory_node: placement.memory_node.unwrap_or(room.site.node), ..room.site }
-}
-
-fn rooms(host: &Host, predictor: &Predictor) -> Result<Vec<Room>, String> {
-    let room = |(id, group): (GroupId, &CoreGroup)| {
-        let firsts = group.cores.iter().filter_map(|threads| threads.first().copied());
-        let cpus = firsts.filter(|_| predictor.names_cpus).collect();
-        Room { group: id, site: group.site, cores: group.cores.len() as u32, cpus }
-    };
-    let mut rooms: Vec<Room> = predictor.model.wiring.cores.iter().map(room).collect();
-    if let Some(cpus) = &host.cpus {
-        keep_to(cpus, &mut rooms)?;
-    }
-    rooms.retain(|room| room.cores > 0);
-    match rooms.iter().map(|room| u64::from(room.cores)).sum::<u64>() {
-        0 => Err("the profile does not say how many cores there are; name them with --cpus".into()),
-        cores if cores > LIMIT.into() => Err(format!(
-            "there are {cores} cores, and the limit is {LIMIT}; name fewer with --cpus"
-        )),
-        _ => Ok(rooms),
+        let mut alone = hand;
+        alone.place.spread.threads_per_core.get_or_insert(1);
+        Ok(Self { groups, sites, needs_siblings: dealer.preview(&alone)?.is_empty() })
     }
 }
 
-fn keep_to(cpus: &[CpuId], rooms: &mut [Room]) -> Result<(), String> {
-    let known: Vec<CpuId> = rooms.iter().flat_map(|room| room.cpus.clone()).collect();
-    match (&mut *rooms, cpus.iter().find(|cpu| !known.contains(cpu))) {
-        ([only], _) if known.is_empty() => only.cpus = cpus.to_vec(),
-        _ if known.is_empty() => {
-            return Err("the profile does not say which CPUs each of its nodes and classes has; \
-                        leave --cpus out"
-                .into());
-        }
-        (_, Some(stranger)) => {
-            let known = cpu_list(&known);
-            return Err(format!("the profile has no CPU {stranger}; choose --cpus from {known}"));
-        }
-        (rooms, None) => rooms.iter_mut().for_each(|room| room.cpus.retain(|c| cpus.contains(c))),
+impl AtSite {
+    fn new(entry: &MixEntry, site: Site, predictor: &Predictor) -> Result<Self, Error> {
+        let (model, width) = (&predictor.model, entry.task.cores());
+        let resolved = predictor.resolve(&entry.task, site)?;
+        let solo_at = |placement: Placement| {
+            let job = Job { source: resolved.source, placement, width, slots: Vec::new() };
+            Ok::<_, Error>(Gbs(model.wiring.mix(vec![job])?.solo_traffic(model.values())[0]))
+        };
+        let solo = solo_at(Place::at(site, Spread::default()).placement)?;
+        let solo_spanning = if width > 1 { solo_at(entry.place.placement)? } else { solo };
+        Ok(Self { resolved, solo, solo_spanning })
     }
-    for room in rooms {
-        room.cores = u32::try_from(room.cpus.len()).unwrap_or(u32::MAX);
-    }
-    Ok(())
 }
 
-fn rates(
-    Request { task, placement, .. }: &Request,
-    rooms: &[Room],
-    predictor: &Predictor,
-) -> Rates {
-    let allowed = |room: &Room| {
-        placement.node.is_none_or(|node| node == room.site.node)
-            && placement.class.is_none_or(|class| class == room.site.class)
+fn too_wide(entry: &MixEntry, usable: &UsableCores, allowed: &[GroupId]) -> Error {
+    let groups = allowed.iter().map(|&id| usable.cores.group(id));
+    let limit = if usable.cores.has_topology {
+        let per_core = entry.place.spread.threads_per_core.unwrap_or(u32::MAX) as usize;
+        let cores = groups.flat_map(|group| &group.cores);
+        let threads: usize = cores.map(|threads| threads.len().min(per_core)).sum();
+        format!("its place has only {threads} hardware threads for it")
+    } else {
+        let widest = groups.map(|group| group.cores.len()).max().unwrap_or(0);
+        format!("no node has more than {widest} of one class for it")
     };
-    let Some(widest) = rooms.iter().filter(|room| allowed(room)).map(|room| room.cores).max()
-    else {
-        let place = |room: &Room| format!("node={},class={}", room.site.node, room.site.class);
-        let places: Vec<String> = rooms.iter().map(place).collect();
-        let (name, places) = (task.name(), places.join(" and "));
-        return Err(format!("no cores are at the place asked for {name:?}; there are {places}"));
-    };
-    if task.cores() > widest {
-        return Err(format!(
-            "{:?} keeps {} cores busy, and no node has more than {widest} of one class for it; \
-             profile it with fewer threads",
-            task.name(),
-            task.cores()
-        ));
-    }
-    let resolved = |room: &Room| {
-        let usable = allowed(room) && task.cores() <= room.cores;
-        usable.then(|| predictor.resolve(task, site(*placement, room))).transpose()
-    };
-    rooms.iter().map(resolved).collect::<Result<_, _>>().map_err(|error| error.to_string())
+    Error::Question(format!(
+        "{:?} keeps {} cores busy, and {limit}; profile it with fewer threads",
+        entry.task.name(),
+        entry.task.cores()
+    ))
 }

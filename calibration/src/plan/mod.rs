@@ -20,50 +20,83 @@
 
 mod arrangement;
 mod capacity;
+mod cores;
+mod dealing;
+mod ladder;
 mod launch;
 mod machine;
 mod question;
-mod remarks;
+mod refine;
+mod rounds;
+mod schedule;
 mod search;
+mod siblings;
+mod warnings;
 mod workers;
 
 use contend_formats::plan::{Plan, PlannedMachine};
 
 use self::machine::Machine;
 pub use self::question::{Arrivals, Goals, Host};
-use self::remarks::Remarks;
+use self::warnings::{Notes, Warning};
 use crate::Error;
-use crate::predict::Request;
+use crate::predict::{MixEntry, Request};
 
 /// Plans the jobs of `requests` over `hosts`.
 ///
 /// One job alone needs no placing, so it stands for as many copies as are within the limit.
 pub fn plan(hosts: &[Host], requests: &[Request], goals: &Goals) -> Result<Plan, Error> {
-    question::check(hosts, requests, goals)?;
-    let requests = question::merged(requests);
+    plan_mix(hosts, &requests.iter().map(MixEntry::from).collect::<Vec<_>>(), goals)
+}
+
+/// The same, for tasks whose places may name caches and sibling threads.
+pub fn plan_mix(hosts: &[Host], entries: &[MixEntry], goals: &Goals) -> Result<Plan, Error> {
+    question::check(hosts, entries, goals)?;
+    let entries = question::merged(entries);
     let machines: Vec<Machine> =
-        hosts.iter().map(|host| Machine::new(host, &requests)).collect::<Result<_, _>>()?;
-    let mut remarks = Remarks::new(machines.len());
-    machine::check_that_each_task_runs(&machines, &mut remarks)?;
+        hosts.iter().map(|host| Machine::new(host, &entries)).collect::<Result<_, _>>()?;
+    let mut notes = Notes::new(machines.len());
+    check_that_each_task_runs(&machines, &entries, &mut notes)?;
 
     let mut planned = Vec::new();
     for machine in &machines {
-        let runs = (0..requests.len()).filter(|&task| machine.runs(task));
-        let tasks = runs.map(|task| capacity::of(machine, task, goals, &mut remarks));
+        let runs = (0..entries.len()).filter(|&task| machine.runs(task));
+        let tasks = runs.map(|task| capacity::of(machine, task, goals, &mut notes));
         planned.push(PlannedMachine {
             name: machine.name.into(),
             origin: machine.origin(),
-            cores: machine.rooms.iter().map(|room| room.cores).sum(),
+            cores: machine.usable.core_count(),
+            threads: machine.usable.thread_count(),
             tasks: tasks.collect::<Result<_, _>>()?,
         });
     }
 
-    let mut copies: Vec<u32> = requests.iter().map(|request| request.copies).collect();
+    let mut copies: Vec<u32> = entries.iter().map(|entry| entry.copies).collect();
     if copies == [1] {
         let each = planned.iter().flat_map(|machine| &machine.tasks);
         copies = vec![each.map(|task| task.most_copies.copies).sum()];
     }
-    let placement = arrangement::arrange(&machines, &copies, goals.rounds, &mut remarks)?;
-    let Remarks { advice, warnings, .. } = remarks;
+    let placement = arrangement::arrange(&machines, &copies, goals.rounds, &mut notes)?;
+    let Notes { advice, warnings, .. } = notes;
     Ok(Plan { max_slowdown: goals.max_slowdown, machines: planned, placement, advice, warnings })
+}
+
+/// Fails if a task can run nowhere, and warns where it can run only on some machines.
+fn check_that_each_task_runs(
+    machines: &[Machine],
+    entries: &[MixEntry],
+    notes: &mut Notes,
+) -> Result<(), Error> {
+    for (task, entry) in entries.iter().enumerate() {
+        let runs_somewhere = machines.iter().any(|machine| machine.runs(task));
+        for machine in machines {
+            let Some(cause) = machine.obstacle(task).map(Error::to_string) else { continue };
+            if !runs_somewhere {
+                return Err(Error::Question(cause));
+            }
+            let task = entry.task.name().into();
+            notes.warn_on(machine.name, &Warning::LeftToOthers { task, cause });
+        }
+    }
+    Ok(())
 }

@@ -4,10 +4,10 @@ use contend_formats::profile::Profile;
 use contend_formats::units::CpuId;
 
 use crate::Error;
-use crate::predict::{Request, Task};
+use crate::predict::{MixEntry, Task};
 
 /// The most jobs, rounds, or cores of one machine.
-pub(super) const LIMIT: u32 = 16_384;
+pub(super) const MAX_COUNT: u32 = 16_384;
 
 /// A machine that jobs may run on.
 #[derive(Debug, Clone)]
@@ -17,7 +17,7 @@ pub struct Host<'a> {
     pub name: String,
     /// Its profile.
     pub profile: &'a Profile,
-    /// The CPUs that jobs may use. `None` is all that the profile knows of.
+    /// The CPUs that jobs may use, sibling threads among them. `None` is all that the profile knows of.
     pub cpus: Option<Vec<CpuId>>,
 }
 
@@ -51,7 +51,7 @@ impl Goals {
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Arrivals {
-    /// Their mean number a second.
+    /// Their mean number per second.
     pub rate: f64,
     /// The mean time that one takes alone. `None` is a program's own run time.
     pub run_seconds: Option<f64>,
@@ -60,7 +60,7 @@ pub struct Arrivals {
 }
 
 impl Arrivals {
-    /// So many jobs a second.
+    /// So many jobs per second.
     pub fn at(rate: f64) -> Self {
         Self { rate, run_seconds: None, target_seconds: None }
     }
@@ -80,47 +80,47 @@ impl Arrivals {
     }
 }
 
-pub(super) fn check(hosts: &[Host], requests: &[Request], goals: &Goals) -> Result<(), Error> {
+pub(super) fn check(hosts: &[Host], entries: &[MixEntry], goals: &Goals) -> Result<(), Error> {
     let Goals { max_slowdown, rounds, arrivals } = goals;
-    let jobs: u64 = requests.iter().map(|request| u64::from(request.copies)).sum();
+    let jobs: u64 = entries.iter().map(|entry| u64::from(entry.copies)).sum();
     let mut names = std::collections::HashSet::new();
-    let fault = if hosts.is_empty() || requests.is_empty() {
+    let fault = if hosts.is_empty() || entries.is_empty() {
         "a plan needs at least one profile and one task".into()
     } else if let Some(twin) = hosts.iter().find(|host| !names.insert(&host.name)) {
         format!("two machines are named {:?}; give each its own name", twin.name)
-    } else if let Some(empty) = requests.iter().find(|request| request.copies == 0) {
+    } else if let Some(empty) = entries.iter().find(|entry| entry.copies == 0) {
         format!("{:?} has 0 copies; give at least 1", empty.task.name())
-    } else if jobs > LIMIT.into() {
-        format!("there are {jobs} jobs, and the limit is {LIMIT}; plan them in parts")
-    } else if !(1..=LIMIT).contains(rounds) {
-        format!("--rounds is {rounds}; expected a whole number from 1 to {LIMIT}")
+    } else if jobs > MAX_COUNT.into() {
+        format!("there are {jobs} jobs, and the limit is {MAX_COUNT}; plan them in parts")
+    } else if !(1..=MAX_COUNT).contains(rounds) {
+        format!("--rounds is {rounds}; expected a whole number from 1 to {MAX_COUNT}")
     } else if !(1.0..f64::INFINITY).contains(max_slowdown) {
         format!(
             "--max-slowdown is {max_slowdown}, but a job alone has 1; for a fifth slower than \
              alone, write 1.2 or 20%"
         )
     } else {
-        let timed = |request: &Request| arrivals.map(|them| them.run_seconds_of(&request.task));
-        return requests.iter().filter_map(timed).try_for_each(|seconds| seconds.map(drop));
+        let timed = |entry: &MixEntry| arrivals.map(|them| them.run_seconds_of(&entry.task));
+        return entries.iter().filter_map(timed).try_for_each(|seconds| seconds.map(drop));
     };
     Err(Error::Question(fault))
 }
 
-/// Joins requests for the same task at the same place, whose copies the search need not tell apart.
-pub(super) fn merged(requests: &[Request]) -> Vec<Request> {
+/// Joins entries for the same task at the same place, whose copies the search need not tell apart.
+pub(super) fn merged(entries: &[MixEntry]) -> Vec<MixEntry> {
     let same_task = |a: &Task, b: &Task| match (a, b) {
         (Task::Named(a), Task::Named(b)) => a == b,
         (Task::Program(a), Task::Program(b)) => a == b,
         _ => false,
     };
-    let mut merged: Vec<Request> = Vec::new();
-    for request in requests {
-        let alike = |other: &&mut Request| {
-            other.placement == request.placement && same_task(&other.task, &request.task)
+    let mut merged: Vec<MixEntry> = Vec::new();
+    for entry in entries {
+        let alike = |other: &&mut MixEntry| {
+            other.place == entry.place && same_task(&other.task, &entry.task)
         };
         match merged.iter_mut().find(alike) {
-            Some(earlier) => earlier.copies += request.copies,
-            None => merged.push(request.clone()),
+            Some(earlier) => earlier.copies += entry.copies,
+            None => merged.push(entry.clone()),
         }
     }
     merged

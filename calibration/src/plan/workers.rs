@@ -9,7 +9,7 @@ use crate::predict::Task;
 use crate::stats::largest;
 
 /// The response time asked for by default, as a multiple of the run time alone.
-const USUAL_TARGET: f64 = 2.0;
+const DEFAULT_TARGET: f64 = 2.0;
 
 /// `throughputs` is the work that 1, 2, ... busy workers get done, where one alone gets 1 done.
 pub(super) fn size(
@@ -18,7 +18,7 @@ pub(super) fn size(
     throughputs: &[f64],
 ) -> Result<Workers, Error> {
     let run_seconds = arrivals.run_seconds_of(task)?;
-    let target_seconds = arrivals.target_seconds.unwrap_or(USUAL_TARGET * run_seconds);
+    let target_seconds = arrivals.target_seconds.unwrap_or(DEFAULT_TARGET * run_seconds);
     let stretch = (1u32..).zip(throughputs).map(|(busy, work)| f64::from(busy) / work);
     let queue = TaskQueue {
         arrival_rate: arrivals.rate,

@@ -14,16 +14,7 @@ pub(super) fn deal_mix(
     traffic: impl Fn(usize) -> Gbs,
 ) -> Result<(Vec<Vec<Slot>>, Vec<Overfull>), Error> {
     let mut order: Vec<usize> = (0..entries.len()).collect();
-    // Tasks that are tied to a place take their cores first.
-    order.sort_by_key(|&entry| {
-        let place = &entries[entry].place;
-        (
-            place.spread.cache_domains.unwrap_or(u32::MAX),
-            place.placement.node.is_none(),
-            place.placement.class.is_none(),
-            place.spread.threads_per_core.is_none(),
-        )
-    });
+    order.sort_by_key(|&entry| entries[entry].place.dealing_order());
     let (mut dealer, mut slots) = (Dealer::new(cores), vec![Vec::new(); entries.len()]);
     for index in order {
         let MixEntry { task, copies, place } = &entries[index];

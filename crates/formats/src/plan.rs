@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::machine::{Origin, Site};
 use crate::prediction::Placed;
-use crate::units::{CpuId, Interval};
+use crate::units::{CacheId, CpuId, Interval};
 
 /// How many copies of each task fit, and where a set of jobs should run.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -33,6 +33,8 @@ pub struct PlannedMachine {
     pub origin: Origin,
     /// The cores that jobs may use.
     pub cores: u32,
+    /// Their hardware threads that jobs may use.
+    pub threads: u32,
     /// Each task that can run on it, with the machine to itself.
     pub tasks: Vec<Capacity>,
 }
@@ -55,6 +57,25 @@ pub struct Capacity {
     pub near_best_throughput: Count,
     /// The workers for an arrival rate, where one was given.
     pub workers: Option<Workers>,
+    /// What sibling threads add. `None` where they make room for no further copy, or a copy needs them.
+    pub siblings: Option<Siblings>,
+}
+
+/// A task on every hardware thread, beside the same task on one thread of every core.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Siblings {
+    /// The copies that fill the cores.
+    pub without: Count,
+    /// The copies that fill the hardware threads.
+    pub with: Count,
+    /// The throughput with siblings over that without.
+    pub gain: f64,
+    /// Where a new measurement of the gain should fall.
+    pub gain_interval: Interval,
+    /// Whether they are worth using. `None` if the interval allows both answers.
+    pub worthwhile: Option<bool>,
 }
 
 /// A number of copies of one task, and how they run.
@@ -77,7 +98,7 @@ pub struct Count {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Workers {
-    /// Jobs that arrive in a second.
+    /// Jobs that arrive per second.
     pub arrival_rate: f64,
     /// The mean time that a job takes alone.
     pub run_seconds: f64,
@@ -117,6 +138,9 @@ pub struct Arrangement {
     pub worst_slowdown: f64,
     /// The same when the jobs are dealt to the nodes in turn. `None` if they do not fit that way.
     pub round_robin_slowdown: Option<f64>,
+    /// The same when each round's jobs fill one cache of their site after another. `None` where no
+    /// site has several.
+    pub packed_slowdown: Option<f64>,
     /// Whether it is proved that no placement in as many rounds has a lower worst slowdown.
     pub proved_optimal: bool,
     /// The jobs, by machine, round and site.
@@ -137,10 +161,18 @@ pub struct JobGroup {
     pub round: u32,
     /// Where they run.
     pub site: Site,
+    /// The further sites of copies that are too wide for one.
+    pub other_sites: Vec<Site>,
     /// Their CPUs. Empty where the profile names none.
     pub cpus: Vec<CpuId>,
-    /// A copy's rate alone at this site over its rate here.
+    /// Their last-level caches. Empty where the profile has no topology.
+    pub caches: Vec<CacheId>,
+    /// Whether any of their threads has a busy sibling.
+    pub shares_cores: bool,
+    /// A copy's rate alone at this site over its rate here, averaged over the copies.
     pub slowdown: f64,
+    /// The same for the copy that is slowed most. It is higher where links are loaded unevenly.
+    pub worst_slowdown: f64,
     /// Where a new measurement should fall.
     pub slowdown_interval: Interval,
     /// A copy's run time here, for a program.

@@ -1,18 +1,22 @@
 //! How many copies and workers of each task one machine should run.
 
-use contend_formats::plan::{Capacity, Count, PlannedMachine, Pool, Workers};
+use contend_formats::plan::{Capacity, Count, PlannedMachine, Pool, Siblings, Workers};
 
 use crate::figures::{count, labelled, number, percent, placement, slowdown, slowdown_interval};
 use crate::table::{Table, printable};
 
 pub(super) fn of(machine: &PlannedMachine, limit: f64) -> String {
     let name = printable(&labelled(&machine.name, machine.origin));
-    let cores = count(machine.cores as usize, "core");
+    let mut cores = count(machine.cores as usize, "core");
+    if machine.threads > machine.cores {
+        cores += &format!(" with {} threads", machine.threads);
+    }
     let mut text = match &machine.tasks[..] {
         [] => return format!("{name}, {cores}: none of the tasks can run here\n"),
         [task] => format!("{name}, {cores}: {}\n{}", printable(&task.name), one_task(task, limit)),
         tasks => format!("{name}, {cores}: each task by itself\n{}", many_tasks(tasks, limit)),
     };
+    text += &siblings(&machine.tasks);
     for task in &machine.tasks {
         text.extend(task.workers.iter().map(|pool| workers(&task.name, pool)));
     }
@@ -64,6 +68,34 @@ fn many_tasks(tasks: &[Capacity], limit: f64) -> String {
         ]);
     }
     table.to_string()
+}
+
+/// Empty where no task could use sibling threads.
+fn siblings(tasks: &[Capacity]) -> String {
+    let compared: Vec<(&str, &Siblings)> =
+        tasks.iter().filter_map(|task| Some((&*task.name, task.siblings.as_ref()?))).collect();
+    if compared.is_empty() {
+        return String::new();
+    }
+    let headings =
+        ["task", "on all cores", "on all threads", "gain", "90% interval", "worth using"];
+    let mut table = Table::new(headings);
+    for (name, siblings) in compared {
+        let verdict = match siblings.worthwhile {
+            Some(true) => "yes",
+            Some(false) => "no",
+            None => "cannot tell",
+        };
+        table.row([
+            name.into(),
+            throughput(&siblings.without),
+            throughput(&siblings.with),
+            slowdown(siblings.gain),
+            slowdown_interval(siblings.gain_interval),
+            verdict.into(),
+        ]);
+    }
+    format!("\nThroughput without and with sibling threads\n{table}")
 }
 
 fn throughput(count: &Count) -> String {

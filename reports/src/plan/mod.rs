@@ -3,7 +3,9 @@
 mod counts;
 mod script;
 
+use contend_formats::machine::Site;
 use contend_formats::plan::{Arrangement, JobGroup, Plan};
+use contend_formats::units::{CpuId, cpu_list};
 
 pub use self::script::script;
 use crate::figures::{count, number, or_dash, slowdown, slowdown_interval};
@@ -30,15 +32,25 @@ fn heading(plan: &Plan) -> String {
 
 fn placement(plan: &Plan) -> String {
     let Arrangement { groups, rounds, .. } = &plan.placement;
+    let has_topology = groups.iter().any(|group| !group.caches.is_empty());
+    let is_uneven = |group: &JobGroup| slowdown(group.worst_slowdown) != slowdown(group.slowdown);
     type Cell = fn(&JobGroup) -> String;
-    let columns: [(bool, &str, Cell); 8] = [
+    let columns: [(bool, &str, Cell); 12] = [
         (plan.machines.len() > 1, "machine", |group| group.machine.clone()),
         (*rounds > 1, "round", |group| group.round.to_string()),
-        (true, "where", |group| group.site.to_string()),
+        (true, "where", sites),
         (true, "task", |group| group.name.clone()),
         (true, "copies", |group| group.copies.to_string()),
+        (has_topology && groups.iter().any(|group| !group.cpus.is_empty()), "CPUs", |group| {
+            cpu_list(&group.cpus)
+        }),
+        (has_topology, "caches", caches),
+        (groups.iter().any(|group| group.shares_cores), "cores", |group| {
+            if group.shares_cores { "shared" } else { "own" }.into()
+        }),
         (true, "slowdown", |group| slowdown(group.slowdown)),
         (true, "90% interval", |group| slowdown_interval(group.slowdown_interval)),
+        (groups.iter().any(is_uneven), "worst copy", |group| slowdown(group.worst_slowdown)),
         (groups.iter().any(|group| group.seconds.is_some()), "seconds", |group| {
             or_dash(group.seconds, number)
         }),
@@ -47,6 +59,16 @@ fn placement(plan: &Plan) -> String {
     let mut table = Table::new(shown().map(|(_, heading, _)| heading));
     groups.iter().for_each(|group| table.row(shown().map(|(.., cell)| cell(group))));
     table.to_string()
+}
+
+fn sites(group: &JobGroup) -> String {
+    let sites = std::iter::once(&group.site).chain(&group.other_sites);
+    sites.map(Site::to_string).collect::<Vec<_>>().join(" + ")
+}
+
+/// Written as lists of CPUs are, such as `0-3,8`.
+fn caches(group: &JobGroup) -> String {
+    cpu_list(&group.caches.iter().map(|cache| CpuId(cache.0)).collect::<Vec<_>>())
 }
 
 fn verdict(plan: &Plan) -> String {
@@ -58,6 +80,9 @@ fn verdict(plan: &Plan) -> String {
         None => "Round-robin does not fit the jobs.".into(),
     };
     let mut text = format!("Worst slowdown: {}, {proof}. {naive}\n", slowdown(worst_slowdown));
+    if let Some(packed) = plan.placement.packed_slowdown {
+        text += &format!("Packing the jobs onto the fewest caches gives {}.\n", slowdown(packed));
+    }
     if plan.exceeds_limit() {
         text += &format!(
             "That is past the limit of {}×. To lower it, add machines, or raise --rounds above {}.\n",

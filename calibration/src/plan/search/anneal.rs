@@ -1,25 +1,25 @@
 //! Improves a layout by moving and swapping jobs at random.
 //!
 //! The worst slowdown is a poor guide: it does not fall until the last sensitive job has left a
-//! busy memory. So the search follows the sum of all slowdowns raised to a power, which rewards
+//! busy resource. So the search follows the sum of all slowdowns raised to a power, which rewards
 //! every step of the way, and raises that power until only the worst counts.
 
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::layout::{Layout, Lot};
+use super::layout::{Batch, Layout};
 use super::problem::TIE;
 
 const POWERS: [i32; 8] = [4, 8, 16, 32, 64, 128, 256, 512];
 /// The relative rise in energy that is taken at the start of a stage, times the number of jobs.
-const HEAT: f64 = 2.0;
+const TEMPERATURE: f64 = 2.0;
 /// Tries in a stage for each pair of a job and a bin, past which a fresh start gains more.
 const TRIES: u64 = 20;
 /// The work of proposing a change and taking it back.
 const TRY_WORK: usize = 20;
 
-/// How the jobs on one memory fare.
+/// How the jobs on one component fare.
 #[derive(Debug, Clone, Copy, Default)]
 struct Score {
     worst: f64,
@@ -33,12 +33,12 @@ struct Walk<'a> {
     /// The excess slowdown whose energy is 1, which keeps high powers in range.
     unit: f64,
     scores: Vec<Score>,
-    /// The worst slowdown of all memories, and the sum of their energies.
+    /// The worst slowdown of all components, and the sum of their energies.
     total: Score,
-    worst_memory: usize,
-    /// The change being tried, as lots with the bins that they left and entered.
-    moved: Vec<(Lot, usize, usize)>,
-    /// The memories that it touches, with their new scores.
+    worst_component: usize,
+    /// The change being tried, as batches with the bins that they left and entered.
+    moved: Vec<(Batch, usize, usize)>,
+    /// The components that it touches, with their new scores.
     touched: Vec<(usize, Score)>,
 }
 
@@ -52,7 +52,8 @@ pub(super) fn improve(best: &mut Layout, budget: u64) {
         for power in POWERS {
             walk.stage(power, budget, |walk, progress| {
                 let rise: f64 = walk.changes().map(|(old, new)| new.energy - old.energy).sum();
-                let allowed = HEAT / jobs * (1.0 - progress) * -walk.rng.random::<f64>().ln();
+                let allowed =
+                    TEMPERATURE / jobs * (1.0 - progress) * -walk.rng.random::<f64>().ln();
                 if rise <= allowed * walk.total.energy {
                     walk.accept();
                     if walk.total.worst < least - TIE {
@@ -65,7 +66,7 @@ pub(super) fn improve(best: &mut Layout, budget: u64) {
     }
 }
 
-/// Evens out the other memories, and never raises the worst slowdown.
+/// Evens out the other components, and never raises the worst slowdown.
 pub(super) fn polish(best: &mut Layout, budget: u64) {
     let mut walk = Walk::from(best.clone());
     walk.stage(1, budget, |walk, _| {
@@ -88,7 +89,7 @@ impl<'a> From<Layout<'a>> for Walk<'a> {
             unit: 1.0,
             scores: Vec::new(),
             total: Score::default(),
-            worst_memory: 0,
+            worst_component: 0,
             moved: Vec::new(),
             touched: Vec::new(),
         }
@@ -105,7 +106,8 @@ impl Walk<'_> {
     fn stage(&mut self, power: i32, budget: u64, mut judge: impl FnMut(&mut Self, f64)) {
         let problem = self.layout.problem;
         (self.power, self.unit) = (power, (self.layout.worst() - 1.0).max(TIE));
-        self.scores = (0..problem.memories.len()).map(|memory| self.score(memory)).collect();
+        self.scores =
+            (0..problem.components.len()).map(|component| self.score(component)).collect();
         self.add_up();
         let (start, tries) = (problem.work(), TRIES * self.jobs() * problem.bins.len() as u64);
         for tried in 0.. {
@@ -119,9 +121,9 @@ impl Walk<'_> {
                 self.rescore();
                 judge(self, progress);
             }
-            while let Some((lot, from, to)) = self.moved.pop() {
-                self.layout.remove(lot, to);
-                self.layout.add(lot, from);
+            while let Some((batch, from, to)) = self.moved.pop() {
+                self.layout.remove(batch, to);
+                self.layout.add(batch, from);
             }
         }
     }
@@ -130,7 +132,7 @@ impl Walk<'_> {
     fn propose(&mut self) -> Option<()> {
         let problem = self.layout.problem;
         let from = match self.rng.random() {
-            true => *problem.memories[self.worst_memory].bins.choose(&mut self.rng)?,
+            true => *problem.components[self.worst_component].bins.choose(&mut self.rng)?,
             false => self.rng.random_range(0..problem.bins.len()),
         };
         let to = Some(self.rng.random_range(0..problem.bins.len())).filter(|&to| to != from)?;
@@ -146,60 +148,60 @@ impl Walk<'_> {
         (allowed(from) && allowed(to)).then_some(())
     }
 
-    fn transfer(&mut self, lot: Lot, from: usize, to: usize) -> Option<()> {
-        self.layout.problem.seat(lot.kind, to)?;
-        self.layout.remove(lot, from);
-        self.layout.add(lot, to);
-        self.moved.push((lot, from, to));
+    fn transfer(&mut self, batch: Batch, from: usize, to: usize) -> Option<()> {
+        self.layout.problem.flow(batch.kind, to)?;
+        self.layout.remove(batch, from);
+        self.layout.add(batch, to);
+        self.moved.push((batch, from, to));
         Some(())
     }
 
     /// Mostly one job of a bin, and sometimes several of a kind.
-    fn pick(&mut self, bin: usize) -> Option<Lot> {
-        let lot = *self.layout.lots(bin).choose(&mut self.rng)?;
-        let most = if self.rng.random_ratio(1, 4) { lot.copies } else { 1 };
-        Some(Lot { copies: self.rng.random_range(1..=most), ..lot })
+    fn pick(&mut self, bin: usize) -> Option<Batch> {
+        let batch = *self.layout.batches(bin).choose(&mut self.rng)?;
+        let most = if self.rng.random_ratio(1, 4) { batch.copies } else { 1 };
+        Some(Batch { copies: self.rng.random_range(1..=most), ..batch })
     }
 
     fn rescore(&mut self) {
         self.touched.clear();
-        for &(lot, from, to) in &self.moved {
-            let seats = [from, to].map(|bin| self.layout.problem.seat(lot.kind, bin));
-            for (_, memory) in seats.into_iter().flatten() {
-                if self.touched.iter().all(|&(other, _)| other != memory) {
-                    self.touched.push((memory, self.score(memory)));
+        for &(batch, from, to) in &self.moved {
+            let flows = [from, to].map(|bin| self.layout.problem.flow(batch.kind, bin));
+            for (_, component) in flows.into_iter().flatten() {
+                if self.touched.iter().all(|&(other, _)| other != component) {
+                    self.touched.push((component, self.score(component)));
                 }
             }
         }
     }
 
-    fn score(&self, memory: usize) -> Score {
+    fn score(&self, component: usize) -> Score {
         let mut score = Score { worst: 1.0, energy: 0.0 };
-        self.layout.slowdowns(memory, |_, copies, slowdown| {
+        self.layout.slowdowns(component, |_, copies, slowdown| {
             score.worst = score.worst.max(slowdown);
             score.energy += f64::from(copies) * ((slowdown - 1.0) / self.unit).powi(self.power);
         });
         score
     }
 
-    /// The old and the new score of each memory that the change touches.
+    /// The old and the new score of each component that the change touches.
     fn changes(&self) -> impl Iterator<Item = (Score, Score)> {
-        self.touched.iter().map(|&(memory, new)| (self.scores[memory], new))
+        self.touched.iter().map(|&(component, new)| (self.scores[component], new))
     }
 
     fn accept(&mut self) {
         self.moved.clear();
-        self.touched.iter().for_each(|&(memory, score)| self.scores[memory] = score);
+        self.touched.iter().for_each(|&(component, score)| self.scores[component] = score);
         self.add_up();
     }
 
     fn add_up(&mut self) {
         self.layout.problem.charge(self.scores.len() / 8);
         self.total = Score::default();
-        for (memory, score) in self.scores.iter().enumerate() {
+        for (component, score) in self.scores.iter().enumerate() {
             self.total.energy += score.energy;
             if score.worst > self.total.worst {
-                (self.total.worst, self.worst_memory) = (score.worst, memory);
+                (self.total.worst, self.worst_component) = (score.worst, component);
             }
         }
     }

@@ -1,10 +1,10 @@
 //! Branch and bound over the number of each kind's copies in each bin.
 
-use super::layout::{Layout, Lot};
+use super::layout::{Batch, Layout};
 use super::problem::{Problem, TIE};
 
 /// The recursion is as deep as kinds × bins. Past this it could not finish, and might fill the stack.
-const DEEPEST: usize = 1_000;
+const MAX_DEPTH: usize = 1_000;
 
 /// The budget is spent, or what was sought is found.
 struct Stop;
@@ -17,17 +17,27 @@ struct Search<'a> {
     twins: Vec<Option<usize>>,
     /// Only layouts whose worst slowdown is below this are sought. `None` takes the first of any.
     bound: Option<f64>,
+    /// Whether a branch is left as soon as the jobs dealt so far pass the bound.
+    prunes: bool,
     found: Option<Layout<'a>>,
     deadline: u64,
 }
 
 /// Replaces `best` by the best layout found. Returns whether none better exists.
 pub(super) fn improve(best: &mut Layout, budget: u64) -> bool {
+    let deadline = best.problem.work() + budget;
+    // Pruning finds good layouts fast. Where it is not sure, only trying them all is a proof.
+    search_below(best, true, deadline)
+        && (best.problem.is_monotone || search_below(best, false, deadline))
+}
+
+/// Returns whether the search finished.
+fn search_below(best: &mut Layout, prunes: bool, deadline: u64) -> bool {
     let bound = best.worst() - TIE;
     if bound <= 1.0 {
         return true;
     }
-    let mut search = Search::new(best.problem, Some(bound), budget);
+    let mut search = Search { prunes, ..Search::new(best.problem, Some(bound), deadline) };
     let finished = search.run().is_ok();
     if let Some(better) = search.found {
         *best = better;
@@ -37,21 +47,21 @@ pub(super) fn improve(best: &mut Layout, budget: u64) -> bool {
 
 /// The first layout found that holds every job.
 pub(super) fn any<'a>(problem: &'a Problem, budget: u64) -> Option<Layout<'a>> {
-    let mut search = Search::new(problem, None, budget);
+    let mut search = Search::new(problem, None, problem.work() + budget);
     search.run().err().and(search.found)
 }
 
 impl<'a> Search<'a> {
-    fn new(problem: &'a Problem, bound: Option<f64>, budget: u64) -> Self {
+    fn new(problem: &'a Problem, bound: Option<f64>, deadline: u64) -> Self {
         // Heavy jobs first, so that a bad branch passes the bound early.
         let load = |kind: usize| {
-            let seat = (0..problem.bins.len()).find_map(|bin| problem.seat(kind, bin));
-            seat.map_or(0.0, |(seat, _)| seat.traffic_alone())
+            let job = (0..problem.bins.len()).find_map(|bin| problem.flow(kind, bin));
+            job.map_or(0.0, |(job, _)| job.traffic_alone())
         };
         let mut order: Vec<usize> = (0..problem.kinds.len()).collect();
         order.sort_by(|&a, &b| load(b).total_cmp(&load(a)));
-        let (layout, deadline) = (Layout::empty(problem), problem.work() + budget);
-        Self { layout, order, twins: twins(problem), bound, found: None, deadline }
+        let layout = Layout::empty(problem);
+        Self { layout, order, twins: twins(problem), bound, prunes: false, found: None, deadline }
     }
 
     fn run(&mut self) -> Result<(), Stop> {
@@ -62,18 +72,18 @@ impl<'a> Search<'a> {
                 return Ok(());
             }
         }
-        if self.order.len() * self.twins.len() > DEEPEST { Err(Stop) } else { self.deal_kind(0) }
+        if self.order.len() * self.twins.len() > MAX_DEPTH { Err(Stop) } else { self.deal_kind(0) }
     }
 
     fn deal_kind(&mut self, depth: usize) -> Result<(), Stop> {
         let Some(&kind) = self.order.get(depth) else { return self.arrive() };
         let limits = self.limits(kind)?;
         let copies = self.layout.problem.kinds[kind].copies;
-        self.deal(depth, Lot { kind, copies }, 0, &limits)
+        self.deal(depth, Batch { kind, copies }, 0, &limits)
     }
 
     /// Deals what is `left` of a kind to `bin` and the bins after it, whose limits are `limits`.
-    fn deal(&mut self, depth: usize, left: Lot, bin: usize, limits: &[u32]) -> Result<(), Stop> {
+    fn deal(&mut self, depth: usize, left: Batch, bin: usize, limits: &[u32]) -> Result<(), Stop> {
         if left.copies == 0 {
             return self.deal_kind(depth + 1);
         }
@@ -82,13 +92,13 @@ impl<'a> Search<'a> {
         let least = left.copies.saturating_sub(later.iter().sum());
         let most = limit.min(left.copies).min(self.twin_limit(left.kind, bin));
         for copies in (least..=most).rev() {
-            let lot = Lot { copies, ..left };
-            self.layout.add(lot, bin);
-            // The bound may have fallen, or the memory filled from another bin, since `limits`.
-            if copies == 0 || self.is_within_bound(lot.kind, bin) {
-                self.deal(depth, Lot { copies: left.copies - copies, ..left }, bin + 1, later)?;
+            let batch = Batch { copies, ..left };
+            self.layout.add(batch, bin);
+            // The bound may have fallen, or the component filled from another bin, since `limits`.
+            if copies == 0 || self.is_within_bound(batch.kind, bin) {
+                self.deal(depth, Batch { copies: left.copies - copies, ..left }, bin + 1, later)?;
             }
-            self.layout.remove(lot, bin);
+            self.layout.remove(batch, bin);
         }
         Ok(())
     }
@@ -116,15 +126,19 @@ impl<'a> Search<'a> {
             self.spend(1)?;
             let (mut within, mut beyond) = (0, all.min(self.layout.space(kind, bin)) + 1);
             // A lone copy is checked when it is dealt, which costs no more than checking it here.
-            if all == 1 && self.order.len() > 1 {
+            if !self.prunes || all == 1 && self.order.len() > 1 {
                 return Ok(beyond - 1);
             }
             while within + 1 < beyond {
-                let lot = Lot { kind, copies: u32::midpoint(within, beyond) };
-                self.layout.add(lot, bin);
+                let batch = Batch { kind, copies: u32::midpoint(within, beyond) };
+                self.layout.add(batch, bin);
                 let fits = self.is_within_bound(kind, bin);
-                self.layout.remove(lot, bin);
-                *(if fits { &mut within } else { &mut beyond }) = lot.copies;
+                self.layout.remove(batch, bin);
+                if fits {
+                    within = batch.copies;
+                } else {
+                    beyond = batch.copies;
+                }
             }
             Ok(within)
         };
@@ -132,18 +146,22 @@ impl<'a> Search<'a> {
     }
 
     fn is_within_bound(&self, kind: usize, bin: usize) -> bool {
-        let memory = self.layout.problem.seat(kind, bin).map(|(_, memory)| memory);
-        self.bound.zip(memory).is_none_or(|(bound, memory)| self.layout.worst_on(memory) < bound)
+        match (self.bound, self.layout.problem.flow(kind, bin)) {
+            (Some(bound), Some((_, component))) if self.prunes => {
+                self.layout.worst_on(component) < bound
+            }
+            _ => true,
+        }
     }
 
     /// Of two layouts that differ only in which twin holds what, only one is tried.
     fn twin_limit(&self, kind: usize, bin: usize) -> u32 {
         let Some(twin) = self.twins[bin] else { return u32::MAX };
-        let (earlier, copies) = match self.layout.lots(twin) {
+        let (earlier, copies) = match self.layout.batches(twin) {
             [earlier @ .., last] if last.kind == kind => (earlier, last.copies),
             earlier => (earlier, 0),
         };
-        if earlier == self.layout.lots(bin) { copies } else { u32::MAX }
+        if earlier == self.layout.batches(bin) { copies } else { u32::MAX }
     }
 
     fn spend(&self, work: usize) -> Result<(), Stop> {
@@ -152,12 +170,17 @@ impl<'a> Search<'a> {
     }
 }
 
-/// A room that shares neither its node nor a memory is the same in every round.
+/// Like links of one memory can change places. So can the rounds of a core group that shares
+/// neither its node nor a component.
 fn twins(problem: &Problem) -> Vec<Option<usize>> {
-    let a_round = problem.bins.iter().take_while(|bin| bin.round == 0).count();
+    let bins_per_round = problem.bins.iter().take_while(|bin| bin.round == 0).count();
     let mut shares: Vec<bool> = problem.bins.iter().map(|bin| bin.node.len() > 1).collect();
-    for memory in problem.memories.iter().filter(|memory| memory.bins.len() > 1) {
-        memory.bins.iter().for_each(|&bin| shares[bin] = true);
+    for component in problem.components.iter().filter(|component| component.bins.len() > 1) {
+        component.bins.iter().for_each(|&bin| shares[bin] = true);
     }
-    (0..shares.len()).map(|bin| bin.checked_sub(a_round).filter(|_| !shares[bin])).collect()
+    let twin = |bin: usize| match shares[bin] {
+        true => problem.bins[bin].twin,
+        false => bin.checked_sub(bins_per_round),
+    };
+    (0..shares.len()).map(twin).collect()
 }

@@ -1,138 +1,156 @@
 //! Which jobs are in which bin, and how much that slows them.
 
-use super::problem::{Problem, Seat};
+use super::problem::{JobFlow, Problem};
 
-/// Solving a memory costs about as much as this many lots on it do.
-const SOLUTION_WORK: usize = 60;
+// What one solution costs, in units of work. `scripts/plan-speed` shows whether they still hold.
+const WORK_PER_SOLUTION: usize = 60;
+/// For each batch's visit to a resource.
+const WORK_PER_VISIT: usize = 2;
+/// For each further core group in use, whose links add rows to the solver's matrix.
+const WORK_PER_GROUP: usize = 70;
 
 /// Copies of one kind of job.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::plan) struct Lot {
+pub(in crate::plan) struct Batch {
     pub(in crate::plan) kind: usize,
     pub(in crate::plan) copies: u32,
 }
 
 /// What one machine runs in one round.
 #[derive(Debug, Clone)]
-pub(in crate::plan) struct Shift {
-    pub(in crate::plan) hall: usize,
-    /// From 1, without gaps.
-    pub(in crate::plan) round: u32,
-    /// Each with the index of its room.
-    pub(in crate::plan) lots: Vec<(usize, Lot)>,
+pub(in crate::plan) struct Allocation {
+    pub(in crate::plan) machine: usize,
+    /// Each with the index of its group.
+    pub(in crate::plan) batches: Vec<(usize, Batch)>,
 }
 
 #[derive(Clone)]
 pub(super) struct Layout<'a> {
     pub(super) problem: &'a Problem<'a>,
-    lots: Vec<Vec<Lot>>,
+    batches: Vec<Vec<Batch>>,
     /// Below zero only in the middle of a swap.
     free_cores: Vec<i64>,
 }
 
 impl<'a> Layout<'a> {
     pub(super) fn empty(problem: &'a Problem<'a>) -> Self {
-        let free_cores = problem.bins.iter().map(|bin| bin.room.cores.into()).collect();
-        Self { problem, lots: vec![Vec::new(); problem.bins.len()], free_cores }
+        let free_cores = problem.bins.iter().map(|bin| bin.group.cores.into()).collect();
+        Self { problem, batches: vec![Vec::new(); problem.bins.len()], free_cores }
     }
 
-    pub(super) fn lots(&self, bin: usize) -> &[Lot] {
-        &self.lots[bin]
+    pub(super) fn batches(&self, bin: usize) -> &[Batch] {
+        &self.batches[bin]
+    }
+
+    pub(super) fn free_cores(&self, bin: usize) -> i64 {
+        self.free_cores[bin]
     }
 
     /// How many more jobs of a kind a bin has cores for.
     pub(super) fn space(&self, kind: usize, bin: usize) -> u32 {
         let free = u32::try_from(self.free_cores[bin]).unwrap_or(0);
-        self.problem.seat(kind, bin).map_or(0, |_| free / self.problem.kinds[kind].width)
+        self.problem.flow(kind, bin).map_or(0, |_| free / self.problem.kinds[kind].width)
     }
 
     pub(super) fn is_overfull(&self, bin: usize) -> bool {
         self.free_cores[bin] < 0
     }
 
-    fn cores(&self, lot: Lot) -> i64 {
-        i64::from(lot.copies) * i64::from(self.problem.kinds[lot.kind].width)
+    fn cores(&self, batch: Batch) -> i64 {
+        i64::from(batch.copies) * i64::from(self.problem.kinds[batch.kind].width)
     }
 
-    pub(super) fn add(&mut self, lot: Lot, bin: usize) {
-        self.free_cores[bin] -= self.cores(lot);
-        match self.lots[bin].iter_mut().find(|held| held.kind == lot.kind) {
-            Some(held) => held.copies += lot.copies,
-            None => self.lots[bin].extend(Some(lot).filter(|lot| lot.copies > 0)),
+    pub(super) fn add(&mut self, batch: Batch, bin: usize) {
+        self.free_cores[bin] -= self.cores(batch);
+        match self.batches[bin].iter_mut().find(|held| held.kind == batch.kind) {
+            Some(held) => held.copies += batch.copies,
+            None => self.batches[bin].extend(Some(batch).filter(|batch| batch.copies > 0)),
         }
     }
 
-    /// The bin must hold the lot.
-    pub(super) fn remove(&mut self, lot: Lot, bin: usize) {
-        self.free_cores[bin] += self.cores(lot);
-        self.lots[bin].retain_mut(|held| {
-            held.copies -= if held.kind == lot.kind { lot.copies } else { 0 };
+    /// The bin must hold the batch.
+    pub(super) fn remove(&mut self, batch: Batch, bin: usize) {
+        self.free_cores[bin] += self.cores(batch);
+        self.batches[bin].retain_mut(|held| {
+            held.copies -= if held.kind == batch.kind { batch.copies } else { 0 };
             held.copies > 0
         });
     }
 
-    /// Whether no job on the bin's node is on slower cores while faster ones are free for it.
+    /// Whether cores of a faster class on the bin's node are free for a job of a kind.
+    pub(super) fn has_faster_space(&self, kind: usize, bin: usize) -> bool {
+        self.problem.bins[bin].faster.clone().any(|faster| self.space(kind, faster) > 0)
+    }
+
+    /// Whether no job on the bin's node is on a slower class while a faster one is free for it.
     ///
     /// A slow core asks less of memory and so is slowed less, but no one wants it for that.
     pub(super) fn uses_fast_cores_first(&self, bin: usize) -> bool {
-        let node = &self.problem.bins[bin].node;
-        node.clone().skip(1).all(|slow| {
-            let is_stuck = |lot: &Lot| (node.start..slow).all(|b| self.space(lot.kind, b) == 0);
-            self.lots[slow].iter().all(is_stuck)
+        let bins = &self.problem.bins;
+        let mut slower = bins[bin].node.clone().filter(|&other| !bins[other].faster.is_empty());
+        slower.all(|slow| {
+            self.batches[slow].iter().all(|batch| !self.has_faster_space(batch.kind, slow))
         })
     }
 
-    /// Each lot on a memory, as its seat and its copies.
-    pub(super) fn users(&self, memory: usize) -> impl Iterator<Item = (&'a Seat, u32)> + Clone {
-        self.problem.memories[memory].bins.iter().flat_map(move |&bin| {
-            self.lots[bin].iter().filter_map(move |lot| {
-                let (seat, used) = self.problem.seat(lot.kind, bin)?;
-                (used == memory).then_some((seat, lot.copies))
+    /// Each batch on a component, as one job's flow and its copies.
+    pub(super) fn users(
+        &self,
+        component: usize,
+    ) -> impl Iterator<Item = (&'a JobFlow, u32)> + Clone {
+        self.problem.components[component].bins.iter().flat_map(move |&bin| {
+            self.batches[bin].iter().filter_map(move |batch| {
+                let (job, used) = self.problem.flow(batch.kind, bin)?;
+                (used == component).then_some((job, batch.copies))
             })
         })
     }
 
-    /// Solves a memory, and shows `visit` each lot's seat, copies and slowdown.
+    /// Solves a component, and shows `visit` each batch's flow, copies and slowdown.
     ///
-    /// A speed-up counts as no slowdown. So a further job never helps, which bounds the search.
-    pub(super) fn slowdowns(&self, memory: usize, mut visit: impl FnMut(&Seat, u32, f64)) {
+    /// A speed-up counts as no slowdown.
+    pub(super) fn slowdowns(&self, component: usize, mut visit: impl FnMut(&JobFlow, u32, f64)) {
         let mut solver = self.problem.solver.borrow_mut();
         let flows = self
-            .users(memory)
-            .map(|(seat, copies)| (&seat.flow, seat.flow.copies * f64::from(copies)));
+            .users(component)
+            .map(|(job, copies)| (&job.flow, job.flow.copies * f64::from(copies)));
+        let bins = self.problem.components[component].bins.iter();
+        let groups = bins.filter(|&&bin| !self.batches[bin].is_empty()).count();
         solver.reset();
-        solver.solve(self.problem.memories[memory].resources, flows);
-        self.problem.charge(SOLUTION_WORK);
-        for (flow, (seat, copies)) in self.users(memory).enumerate() {
-            self.problem.charge(1);
-            visit(seat, copies, (seat.solo_rate / solver.rate(flow)).max(1.0));
+        solver.solve(self.problem.components[component].resources, flows);
+        self.problem.charge(WORK_PER_SOLUTION + WORK_PER_GROUP * groups.saturating_sub(1));
+        for (flow, (job, copies)) in self.users(component).enumerate() {
+            self.problem.charge(WORK_PER_VISIT * job.flow.route.len());
+            visit(job, copies, (job.solo_rate / solver.rate(flow)).max(1.0));
         }
     }
 
-    /// The worst slowdown on one memory.
-    pub(super) fn worst_on(&self, memory: usize) -> f64 {
+    /// The worst slowdown on one component.
+    pub(super) fn worst_on(&self, component: usize) -> f64 {
         let mut worst = 1.0f64;
-        self.slowdowns(memory, |_, _, slowdown| worst = worst.max(slowdown));
+        self.slowdowns(component, |_, _, slowdown| worst = worst.max(slowdown));
         worst
     }
 
     pub(super) fn worst(&self) -> f64 {
-        (0..self.problem.memories.len()).map(|memory| self.worst_on(memory)).fold(1.0, f64::max)
+        (0..self.problem.components.len())
+            .map(|component| self.worst_on(component))
+            .fold(1.0, f64::max)
     }
 
     /// The layout by machine and round. A round in which a machine runs nothing is left out.
-    pub(super) fn shifts(&self) -> Vec<Shift> {
-        let mut placed: Vec<_> = (self.problem.bins.iter().zip(&self.lots))
-            .flat_map(|(bin, lots)| lots.iter().map(|lot| (bin.hall, bin.round, bin.index, *lot)))
+    pub(super) fn allocations(&self) -> Vec<Allocation> {
+        let mut placed: Vec<_> = (self.problem.bins.iter().zip(&self.batches))
+            .flat_map(|(bin, batches)| {
+                batches.iter().map(|batch| (bin.machine, bin.round, bin.index, *batch))
+            })
             .collect();
         placed.sort_unstable();
-        let mut shifts = Vec::new();
-        for machine in placed.chunk_by(|a, b| a.0 == b.0) {
-            for (round, lots) in (1..).zip(machine.chunk_by(|a, b| a.1 == b.1)) {
-                let lots = lots.iter().map(|&(.., room, lot)| (room, lot)).collect();
-                shifts.push(Shift { hall: machine[0].0, round, lots });
-            }
+        let mut allocations = Vec::new();
+        for round in placed.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
+            let batches = round.iter().map(|&(.., group, batch)| (group, batch)).collect();
+            allocations.push(Allocation { machine: round[0].0, batches });
         }
-        shifts
+        allocations
     }
 }

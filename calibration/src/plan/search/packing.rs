@@ -2,30 +2,21 @@
 
 use std::cmp::Reverse;
 
-use super::layout::{Layout, Lot};
-use super::problem::{Hall, Kind, Problem};
+use super::layout::{Batch, Layout};
+use super::problem::{Kind, Machine, Problem};
 use super::{QUICK_PROOF, exhaustive};
+use crate::plan::rounds::in_fewest_rounds;
 
 /// The fewest rounds, from `least`, in which the jobs are found to fit. `None` if they never do.
-pub(super) fn fewest_rounds(halls: &[Hall], kinds: &[Kind], least: u32) -> Option<u32> {
-    let jobs: u32 = kinds.iter().map(|kind| kind.copies).sum();
-    let fits = |rounds| any(&Problem::new(halls, kinds, rounds)).is_some();
-    // A round for each job is as many as can be used, and is always enough.
-    let mut enough = least.min(jobs).max(1);
-    let mut too_few = enough - 1;
-    while !fits(enough) {
-        (too_few, enough) = (Some(enough).filter(|&tried| tried < jobs)?, jobs.min(2 * enough));
-    }
-    while too_few + 1 < enough {
-        let rounds = too_few.midpoint(enough);
-        *(if fits(rounds) { &mut enough } else { &mut too_few }) = rounds;
-    }
-    Some(enough)
+pub(super) fn fewest_rounds(machines: &[Machine], kinds: &[Kind], least: u32) -> Option<u32> {
+    let jobs = kinds.iter().map(|kind| kind.copies).sum();
+    let fit = |rounds| any(&Problem::new(machines, kinds, rounds)).map(|_| rounds);
+    in_fewest_rounds(least, jobs, fit)
 }
 
 /// Some layout that holds every job, if one can be found.
 pub(super) fn any<'a>(problem: &'a Problem) -> Option<Layout<'a>> {
-    let cores: u64 = problem.bins.iter().map(|bin| u64::from(bin.room.cores)).sum();
+    let cores: u64 = problem.bins.iter().map(|bin| u64::from(bin.group.cores)).sum();
     let needed = problem.kinds.iter().map(|kind| u64::from(kind.width) * u64::from(kind.copies));
     if needed.sum::<u64>() > cores {
         return None;
@@ -41,34 +32,41 @@ fn first_fit<'a>(problem: &'a Problem) -> Option<Layout<'a>> {
         while left > 0 {
             let bin = bins.next()?;
             let copies = left.min(layout.space(kind, bin));
-            layout.add(Lot { kind, copies }, bin);
+            layout.add(Batch { kind, copies }, bin);
             left -= copies;
         }
     }
     Some(layout)
 }
 
-/// The naive placement: each job to the next node that has cores for it, on its fastest.
+/// The naive placement: each job to the next node that has cores for it, and there to the
+/// emptiest core group of the fastest class.
 pub(super) fn round_robin<'a>(problem: &'a Problem) -> Option<Layout<'a>> {
     let mut layout = Layout::empty(problem);
     let (bins, mut next) = (problem.bins.len(), 0);
     for kind in hardest_first(problem) {
         for _ in 0..problem.kinds[kind].copies {
-            let bin = (next..bins).chain(0..next).find(|&bin| layout.space(kind, bin) > 0)?;
-            layout.add(Lot { kind, copies: 1 }, bin);
+            let has_space = |bin: &usize| layout.space(kind, *bin) > 0;
+            let first = (next..bins).chain(0..next).find(has_space)?;
+            let rank = |&bin: &usize| {
+                (problem.bins[bin].group.site.class, Reverse(layout.free_cores(bin)))
+            };
+            let bin = problem.bins[first].node.clone().filter(has_space).min_by_key(rank)?;
+            layout.add(Batch { kind, copies: 1 }, bin);
             next = problem.bins[bin].node.end % bins;
         }
     }
     Some(layout)
 }
 
-/// Kinds with few rooms to choose from, then wide ones. Otherwise they keep their order.
+/// Kinds with few groups to choose from, then wide ones. Otherwise they keep their order.
 fn hardest_first(problem: &Problem) -> Vec<usize> {
     let one_round = || problem.bins.iter().take_while(|bin| bin.round == 0);
     let mut kinds: Vec<usize> = (0..problem.kinds.len()).collect();
     kinds.sort_by_cached_key(|&kind| {
-        let rooms = one_round().filter(|bin| bin.room.seats[kind].is_some()).count();
-        (rooms, Reverse(problem.kinds[kind].width))
+        let width = problem.kinds[kind].width;
+        let usable = one_round().filter(|bin| bin.group.flows[kind].is_some());
+        (usable.filter(|bin| bin.group.cores >= width).count(), Reverse(width))
     });
     kinds
 }

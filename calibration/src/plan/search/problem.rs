@@ -1,11 +1,12 @@
-//! The jobs, and the cores and memories of every machine in every round.
+//! The jobs, and the cores and resources of every machine in every round.
 
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
-use contend_formats::units::NodeId;
-
+use contend_formats::machine::Site;
 use contend_model::network::{Flow, Resource, Solver};
+
+use super::structure::Structure;
 
 /// Slowdowns that differ by less are taken as equal.
 pub(super) const TIE: f64 = 1e-9;
@@ -18,56 +19,59 @@ pub(in crate::plan) struct Kind {
     pub(in crate::plan) copies: u32,
 }
 
-/// One job of a kind in a room.
+/// One job of a kind in a core group.
 #[derive(Debug, Clone)]
-pub(in crate::plan) struct Seat {
-    /// The index in its hall of the memory that it uses.
-    pub(in crate::plan) memory: usize,
-    /// Its threads, with their route among the hall's resources.
+pub(in crate::plan) struct JobFlow {
+    /// Its threads, with their route among the machine's resources.
     pub(in crate::plan) flow: Flow,
     /// One thread's rate when the job has the machine to itself.
     pub(in crate::plan) solo_rate: f64,
 }
 
-impl Seat {
+impl JobFlow {
     pub(super) fn traffic_alone(&self) -> f64 {
         self.flow.copies * self.solo_rate
     }
 }
 
-/// The cores of one class on one node.
+/// Cores whose requests take the same route.
 #[derive(Debug, Clone)]
-pub(in crate::plan) struct Room {
-    pub(in crate::plan) node: NodeId,
+pub(in crate::plan) struct CoreGroup {
+    pub(in crate::plan) site: Site,
     pub(in crate::plan) cores: u32,
     /// One for each kind. `None` where the kind may not run here.
-    pub(in crate::plan) seats: Vec<Option<Seat>>,
+    pub(in crate::plan) flows: Vec<Option<JobFlow>>,
 }
 
 /// One machine.
 #[derive(Debug, Clone)]
-pub(in crate::plan) struct Hall {
+pub(in crate::plan) struct Machine {
     pub(in crate::plan) resources: Vec<Resource>,
-    pub(in crate::plan) memories: usize,
+    /// Whether jobs on one memory may reach it over different links.
+    pub(in crate::plan) has_links: bool,
     /// By node, and on a node the fastest class first.
-    pub(in crate::plan) rooms: Vec<Room>,
+    pub(in crate::plan) groups: Vec<CoreGroup>,
 }
 
-/// A room in one round.
+/// A core group in one round.
 pub(super) struct Bin<'a> {
-    pub(super) room: &'a Room,
+    pub(super) group: &'a CoreGroup,
     pub(super) round: u32,
-    pub(super) hall: usize,
-    /// The room's index in its hall.
+    pub(super) machine: usize,
+    /// The group's index in its machine.
     pub(super) index: usize,
     /// The bins of its node, itself among them, the fastest first.
     pub(super) node: Range<usize>,
-    /// Where its hall's memories in this round begin.
-    first_memory: usize,
+    /// The bins of its node whose class is faster.
+    pub(super) faster: Range<usize>,
+    /// An earlier bin of the same round that could change places with it.
+    pub(super) twin: Option<usize>,
+    /// Where its machine's components in this round begin.
+    first_component: usize,
 }
 
-/// A memory in one round.
-pub(super) struct Memory<'a> {
+/// Resources that routes join, in one round. No job outside it can slow a job inside.
+pub(super) struct Component<'a> {
     pub(super) resources: &'a [Resource],
     /// The bins whose jobs may use it.
     pub(super) bins: Vec<usize>,
@@ -76,48 +80,67 @@ pub(super) struct Memory<'a> {
 pub(super) struct Problem<'a> {
     pub(super) kinds: &'a [Kind],
     pub(super) bins: Vec<Bin<'a>>,
-    pub(super) memories: Vec<Memory<'a>>,
+    pub(super) components: Vec<Component<'a>>,
+    /// Whether a further job never speeds another up, so that a part of a layout bounds the whole.
+    ///
+    /// Across links it can: a job that holds a stream back at the memory leaves more of the
+    /// stream's link to a third. That takes unlike jobs.
+    pub(super) is_monotone: bool,
     pub(super) solver: RefCell<Solver>,
+    structures: Vec<Structure>,
     work: Cell<u64>,
 }
 
 impl<'a> Problem<'a> {
-    pub(super) fn new(halls: &'a [Hall], kinds: &'a [Kind], rounds: u32) -> Self {
+    pub(super) fn new(machines: &'a [Machine], kinds: &'a [Kind], rounds: u32) -> Self {
         let mut problem = Self {
             kinds,
             bins: Vec::new(),
-            memories: Vec::new(),
+            components: Vec::new(),
+            is_monotone: kinds.len() == 1 || machines.iter().all(|machine| !machine.has_links),
             solver: RefCell::default(),
+            structures: machines.iter().map(Structure::of).collect(),
             work: Cell::new(0),
         };
-        let users: Vec<Vec<Vec<usize>>> = halls.iter().map(Hall::users).collect();
         for round in 0..rounds {
-            for (index, (hall, users)) in halls.iter().zip(&users).enumerate() {
-                problem.open(hall, index, round, users);
+            for (index, machine) in machines.iter().enumerate() {
+                problem.add_round(machine, index, round);
             }
         }
         problem
     }
 
-    fn open(&mut self, hall: &'a Hall, hall_index: usize, round: u32, users: &[Vec<usize>]) {
-        let (first_bin, first_memory) = (self.bins.len(), self.memories.len());
-        for rooms in hall.rooms.chunk_by(|a, b| a.node == b.node) {
-            let node = self.bins.len()..self.bins.len() + rooms.len();
-            for room in rooms {
-                let (index, node) = (self.bins.len() - first_bin, node.clone());
-                self.bins.push(Bin { room, round, hall: hall_index, index, node, first_memory });
+    fn add_round(&mut self, machine: &'a Machine, machine_index: usize, round: u32) {
+        let structure = &self.structures[machine_index];
+        let (first_bin, first_component) = (self.bins.len(), self.components.len());
+        for groups in machine.groups.chunk_by(|a, b| a.site.node == b.site.node) {
+            let node = self.bins.len()..self.bins.len() + groups.len();
+            for group in groups {
+                let index = self.bins.len() - first_bin;
+                let faster = groups.partition_point(|other| other.site.class < group.site.class);
+                self.bins.push(Bin {
+                    group,
+                    round,
+                    machine: machine_index,
+                    index,
+                    node: node.clone(),
+                    faster: node.start..node.start + faster,
+                    twin: structure.twins[index].map(|twin| first_bin + twin),
+                    first_component,
+                });
             }
         }
-        for rooms in users {
-            let bins = rooms.iter().map(|room| first_bin + room).collect();
-            self.memories.push(Memory { resources: &hall.resources, bins });
+        for groups in &structure.users {
+            let bins = groups.iter().map(|group| first_bin + group).collect();
+            self.components.push(Component { resources: &machine.resources, bins });
         }
     }
 
-    /// A kind's seat in a bin, and the index of the memory that it uses.
-    pub(super) fn seat(&self, kind: usize, bin: usize) -> Option<(&'a Seat, usize)> {
-        let Bin { room, first_memory, .. } = self.bins[bin];
-        room.seats[kind].as_ref().map(|seat| (seat, first_memory + seat.memory))
+    /// A kind's flow in a bin, and the index of the component that it uses.
+    pub(super) fn flow(&self, kind: usize, bin: usize) -> Option<(&'a JobFlow, usize)> {
+        let Bin { group, machine, first_component, .. } = self.bins[bin];
+        let job = group.flows[kind].as_ref()?;
+        Some((job, first_component + self.structures[machine].component_of(job)))
     }
 
     pub(super) fn charge(&self, work: usize) {
@@ -127,16 +150,5 @@ impl<'a> Problem<'a> {
     /// The work done on this problem so far.
     pub(super) fn work(&self) -> u64 {
         self.work.get()
-    }
-}
-
-impl Hall {
-    /// For each memory, the rooms whose jobs may use it.
-    fn users(&self) -> Vec<Vec<usize>> {
-        let users = |memory: usize| {
-            let uses = |room: &Room| room.seats.iter().flatten().any(|seat| seat.memory == memory);
-            (0..self.rooms.len()).filter(|&room| uses(&self.rooms[room])).collect()
-        };
-        (0..self.memories).map(users).collect()
     }
 }

@@ -6,7 +6,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use contend_calibration::plan::{Arrivals, Goals, Host, plan};
+use contend_calibration::plan::{Arrivals, Goals, Host, plan_mix};
 use contend_formats::parse;
 use contend_formats::plan::Plan;
 use contend_formats::profile::Profile;
@@ -34,8 +34,9 @@ pub(crate) struct Args {
     profiles: Vec<PathBuf>,
     /// A task in a profile or a task file, how many copies to place, and where they must run
     ///
-    /// PLACE is any of node=N, class=N and memory=N, joined by commas. One job alone stands for as
-    /// many copies as are within --max-slowdown.
+    /// PLACE is any of node=N, class=N, memory=N, cache-domains=N (spread evenly over the first N
+    /// last-level caches) and threads-per-core=N (2 to share cores, 1 never to), joined by commas.
+    /// One job alone stands for as many copies as are within --max-slowdown.
     #[arg(required = true, value_name = "TASK[:COPIES][@PLACE]")]
     tasks: Vec<String>,
     /// The slowdown that no copy should pass, such as 1.2 or 20%
@@ -44,7 +45,7 @@ pub(crate) struct Args {
     /// Run the jobs in this many rounds, one after another [default: as few as the cores allow]
     #[arg(long, value_name = "N")]
     rounds: Option<u32>,
-    /// The CPUs that jobs may use on each machine, such as 0-3,8 [default: all in the profile]
+    /// The CPUs that jobs may use on each machine, such as 0-3,8. They may be sibling threads [default: all in the profile]
     #[arg(long, value_name = "LIST", value_parser = parse::cpu_list)]
     cpus: Option<std::vec::Vec<CpuId>>,
 
@@ -73,9 +74,9 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     let profiles: Vec<Profile> =
         args.profiles.iter().map(Profile::load).collect::<Result<_, _>>()?;
     let profiles: Vec<&Profile> = profiles.iter().collect();
-    let requests: Vec<_> =
-        args.tasks.iter().map(|text| request(text, &profiles)).collect::<Result<_, _>>()?;
-    let plan = plan(&args.hosts(&profiles), &requests, &args.goals())?;
+    let entries: Vec<_> =
+        args.tasks.iter().map(|text| mix::request(text, &profiles)).collect::<Result<_, _>>()?;
+    let plan = plan_mix(&args.hosts(&profiles), &entries, &args.goals())?;
     plan.warnings.iter().for_each(|warning| output.warning(warning));
     let scripts = plan.machines.iter().map(|machine| contend_reports::plan::script(&plan, machine));
     let answer = Answer { plan: &plan, scripts: scripts.collect() };
@@ -115,17 +116,4 @@ impl Args {
 fn name(profile: &Profile, path: &Path) -> String {
     let machine = profile.conditions.machine.as_ref().filter(|machine| !machine.name.is_empty());
     machine.map_or_else(|| path.display().to_string(), |machine| machine.name.clone())
-}
-
-fn request(
-    text: &str,
-    profiles: &[&Profile],
-) -> anyhow::Result<contend_calibration::predict::Request> {
-    let entry = mix::request(text, profiles)?;
-    anyhow::ensure!(
-        entry.place.spread == Default::default(),
-        "plan chooses the caches and threads itself"
-    );
-    let (task, copies, placement) = (entry.task, entry.copies, entry.place.placement);
-    Ok(contend_calibration::predict::Request { task, copies, placement })
 }
