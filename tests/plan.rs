@@ -6,25 +6,29 @@ use std::sync::OnceLock;
 
 use serde_json::{Value, json};
 
-use crate::support::Scratch;
+use crate::support::{Scratch, repository};
 
 const SERVER: &str = "--profile=server.json";
 const HYBRID: &str = "--profile=hybrid.json";
+const CHIPLETS: &str = "--profile=chiplets.json";
 const IMPORTED: &str = "--profile=imported.json";
 
-/// A folder with two simulated profiles, an imported one, and two programs.
+/// A folder with three simulated profiles, an imported one, and two programs.
 fn scratch() -> Scratch {
-    static PROFILES: OnceLock<[String; 3]> = OnceLock::new();
+    static PROFILES: OnceLock<[String; 4]> = OnceLock::new();
     let profiles = PROFILES.get_or_init(|| {
         let dir = Scratch::new();
         dir.text(&["calibrate", "--simulate", "server-64", "--budget", "20s", "--out", "a"]);
         dir.text(&["calibrate", "--simulate", "hybrid-8", "--budget", "20s", "--out", "b"]);
+        dir.text(&["calibrate", "--simulate", "chiplet-16", "--out", "d"]);
         dir.write("rows.csv", "task,cores,bandwidth_gbs\nload,1,12\nload,4,41\nload,12,58\n");
         dir.text(&["fit", "rows.csv", "--out", "c.json"]);
-        ["a/profile.json", "b/profile.json", "c.json"].map(|name| dir.read(name))
+        ["a/profile.json", "b/profile.json", "c.json", "d/profile.json"].map(|name| dir.read(name))
     });
     let dir = Scratch::new();
-    for (name, profile) in ["server.json", "hybrid.json", "imported.json"].iter().zip(profiles) {
+    for (name, profile) in
+        ["server.json", "hybrid.json", "imported.json", "chiplets.json"].iter().zip(profiles)
+    {
         dir.write(name, profile);
     }
     let db = json!({"command": ["db"], "seconds": 2, "bandwidth_gbs": 1.0, "stall_share": 0.8});
@@ -189,6 +193,139 @@ fn workers_slow_each_other_as_predicted() {
     assert!(program.contains("2.00 s each") && program.contains("to keep up: 7 workers"));
 }
 
+/// The CPUs of all a plan's groups of one task.
+fn cpus(plan: &Value, task: &str) -> Vec<u64> {
+    let groups = items(&plan["placement"]["groups"]).iter().filter(|group| group["name"] == task);
+    sorted(groups.map(|group| &group["cpus"]))
+}
+
+fn sorted<'a>(lists: impl Iterator<Item = &'a Value>) -> Vec<u64> {
+    let mut cpus: Vec<u64> = lists.flat_map(items).map(|cpu| cpu.as_u64().unwrap()).collect();
+    cpus.sort_unstable();
+    cpus
+}
+
+#[test]
+fn four_hungry_jobs_go_two_to_a_chiplet() {
+    let dir = scratch();
+    let found = plan(&dir, &[CHIPLETS, "load:4"]);
+    let placement = &found["placement"];
+    assert_eq!(cpus(&found, "load"), [0, 1, 8, 9]);
+    assert_eq!(placement["groups"][0]["caches"], json!([0, 1]));
+    assert_eq!(placement["proved_optimal"], true);
+    let packed = worst(&predict(&dir, CHIPLETS, &["load:4@cache-domains=1".into()]), "/slowdown");
+    assert!((figure(&placement["packed_slowdown"]) - packed).abs() < 1e-6);
+    assert!(packed > 1.2 * figure(&placement["worst_slowdown"]));
+
+    let unlike = plan(&dir, &[CHIPLETS, "load", "triad", "copy", "update"]);
+    let groups = items(&unlike["placement"]["groups"]);
+    assert_eq!(sorted(groups.iter().map(|group| &group["caches"])), [0, 0, 1, 1]);
+}
+
+#[test]
+fn a_job_bound_by_latency_gets_a_chiplet_of_its_own() {
+    let found = plan(&scratch(), &[CHIPLETS, "chase", "load:8"]);
+    let chiplet = cpus(&found, "chase")[0] / 8;
+    assert!(cpus(&found, "load").iter().filter(|&cpu| cpu / 8 == chiplet).count() < 4);
+    let placement = &found["placement"];
+    assert!(figure(&placement["worst_slowdown"]) < figure(&placement["round_robin_slowdown"]));
+}
+
+#[test]
+fn a_slow_link_gets_fewer_jobs() {
+    let dir = Scratch::new();
+    dir.text(&["calibrate", "--simulate", "chiplet-16,slow-link=50%", "--out", "."]);
+    for tasks in [&["load:6"][..], &["load:3", "triad:3"]] {
+        let found = plan(&dir, &[&["--profile=profile.json"], tasks].concat());
+        let all = [cpus(&found, "load"), cpus(&found, "triad")].concat();
+        assert_ne!(all.iter().filter(|&&cpu| cpu < 8).count(), 3, "{tasks:?}");
+        let placement = &found["placement"];
+        assert!(figure(&placement["worst_slowdown"]) < figure(&placement["round_robin_slowdown"]));
+    }
+}
+
+#[test]
+fn copies_of_one_task_get_the_cores_and_the_slowdown_of_predict_and_corun() {
+    let dir = scratch();
+    let places = ["load:6@cache-domains=1", "load:5@cache-domains=2", "load:6@threads-per-core=2"];
+    for task in ["load:5", "triad:16", "chase:24", "zip.json:3"].iter().chain(&places) {
+        let group = plan(&dir, &[CHIPLETS, task])["placement"]["groups"][0].clone();
+        let commands =
+            if task.starts_with("zip") { &["predict"][..] } else { &["predict", "corun"] };
+        for command in commands {
+            let row = dir.json(&[command, CHIPLETS, task])["tasks"][0].clone();
+            assert_eq!(json!(sorted(items(&row["cpus"]).iter())), group["cpus"], "{task}");
+            assert_eq!(row["slowdown"], group["slowdown"], "{task}");
+            assert_eq!(row["slowdown_interval"], group["slowdown_interval"], "{task}");
+        }
+    }
+    // Three copies on one link are slowed more than the two on the other.
+    let uneven = plan(&dir, &[CHIPLETS, "load:5"])["placement"].clone();
+    assert!(figure(&uneven["worst_slowdown"]) > 1.01 * figure(&uneven["groups"][0]["slowdown"]));
+}
+
+#[test]
+fn siblings_are_used_where_they_beat_a_further_round() {
+    let dir = scratch();
+    let (chase, load) = (plan(&dir, &[CHIPLETS, "chase:24"]), plan(&dir, &[CHIPLETS, "load:24"]));
+    let verdict = |plan: &Value| plan["machines"][0]["tasks"][0]["siblings"]["worthwhile"].clone();
+    assert_eq!((verdict(&chase), verdict(&load)), (json!(true), json!(false)));
+    assert_eq!(chase["placement"]["rounds"], 1);
+    assert_eq!(load["placement"]["rounds"], 2);
+    assert!(chase["scripts"][0].as_str().unwrap().contains("--threads 24 --cpus 0-19,24-27"));
+    assert_eq!(plan(&dir, &[CHIPLETS, "chase:24@threads-per-core=1"])["placement"]["rounds"], 2);
+
+    let named = plan(&dir, &[CHIPLETS, "chase:4", "--cpus", "0,16-17,25"]);
+    assert_eq!(cpus(&named, "chase"), [0, 16, 17, 25]);
+    assert_eq!(named["machines"][0]["cores"], 3);
+}
+
+#[test]
+fn a_mix_keeps_each_tasks_place_and_shares_no_cpu() {
+    let mix = ["load:4@threads-per-core=2", "triad:2@cache-domains=2", "db.json:3", "zip.json"];
+    let found = plan(&scratch(), &[&[CHIPLETS], &mix[..]].concat());
+    let load = cpus(&found, "load");
+    assert_eq!([load[0] + 16, load[1] + 16], load[2..]);
+    assert_eq!(cpus(&found, "triad").iter().map(|cpu| cpu / 8).collect::<Vec<_>>(), [0, 1]);
+    let mut all = ["load", "triad", "db", "zip"].map(|task| cpus(&found, task)).concat();
+    all.sort_unstable();
+    all.dedup();
+    assert_eq!(all.len(), 4 + 2 + 3 + 3);
+}
+
+#[test]
+fn a_program_may_be_wider_than_a_chiplet_a_class_or_a_node() {
+    let dir = scratch();
+    let with_width = |profile: &str, width: u32, others: &[&str]| {
+        let xz = json!({"command": ["xz"], "bandwidth_gbs": 20, "busy_cores": width});
+        dir.write("xz.json", xz.to_string());
+        plan(&dir, &[&[profile, "xz.json:1"], others].concat())
+    };
+    for (profile, width, line) in [
+        (CHIPLETS, 12, "taskset -c 0-5,8-13 xz &"),
+        (CHIPLETS, 32, "taskset -c 0-31 xz &"),
+        (HYBRID, 6, "taskset -c 0-5 xz &"),
+        (SERVER, 64, "numactl --physcpubind=0-63 --localalloc -- xz &"),
+    ] {
+        let script = with_width(profile, width, &[])["scripts"][0].clone();
+        assert!(script.as_str().unwrap().contains(line), "{script}");
+    }
+    let beside = with_width(CHIPLETS, 32, &["db.json:2@node=0"])["placement"].clone();
+    assert_eq!(beside["rounds"], 2);
+}
+
+#[test]
+fn a_version_1_profile_plans_as_the_first_release_did() {
+    let profile = format!("--profile={}", repository("tests/fixtures/v1/two-nodes.json").display());
+    let dir = scratch();
+    let found = plan(&dir, &[&profile, "chase:2", "triad:9"]);
+    let placement = &found["placement"];
+    assert!((figure(&placement["worst_slowdown"]) - 1.0668060).abs() < 1e-6);
+    assert_eq!(cpus(&found, "chase"), [0, 1]);
+    assert_eq!(placement["proved_optimal"], true);
+    dir.refuses(&["plan", &profile, "load@threads-per-core=2"], &["contend calibrate"]);
+}
+
 #[test]
 fn a_shell_gives_the_program_its_words_unchanged() {
     let dir = scratch();
@@ -216,8 +353,8 @@ fn a_shell_gives_the_program_its_words_unchanged() {
 #[test]
 fn bad_questions_name_the_cause_and_the_remedy() {
     let dir = scratch();
-    dir.write("wide.json", r#"{"bandwidth_gbs": 9, "busy_cores": 6}"#);
-    let cases: [(&[&str], &[&str]); 9] = [
+    dir.write("wide.json", r#"{"bandwidth_gbs": 9, "busy_cores": 9}"#);
+    let cases: [(&[&str], &[&str]); 11] = [
         (&["lode"], &["lode", "triad"]),
         (&["load", "--max-slowdown", "0.2"], &["1.2 or 20%"]),
         (&["load", "--arrival-rate", "2"], &["no run time", "--run-time"]),
@@ -226,7 +363,9 @@ fn bad_questions_name_the_cause_and_the_remedy() {
         (&["load", "--rounds", "0"], &["--rounds"]),
         (&["load", "--cpus", "7-8"], &["no CPU 8", "0-7"]),
         (&["load@node=3"], &["node=0,class=1"]),
-        (&["wide.json"], &["6 cores", "fewer threads"]),
+        (&["load@cache-domains=2"], &["only cache-domains=1"]),
+        (&["load@threads-per-core=2"], &["only threads-per-core=1"]),
+        (&["wide.json"], &["9 cores", "only 8", "fewer threads"]),
     ];
     for (args, words) in cases {
         dir.refuses(&[&["plan", HYBRID], args].concat(), words);

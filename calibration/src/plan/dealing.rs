@@ -19,6 +19,15 @@ struct OpenRound<'a> {
     threads: u32,
 }
 
+/// Which round takes the next job.
+#[derive(Clone, Copy)]
+enum Fit {
+    /// This evens the load.
+    Emptiest,
+    /// This keeps whole rounds free for wide jobs.
+    First,
+}
+
 /// The jobs in as few rounds as are found to hold them, from `min_rounds`. The result is by machine,
 /// and has no empty round. `copies` has a count for each task.
 pub(super) fn deal(
@@ -31,39 +40,45 @@ pub(super) fn deal(
     let mut order: Vec<(usize, Hand)> =
         (0..copies.len()).map(|task| Some((task, hand(task)?))).collect::<Option<_>>()?;
     // Wide jobs are the hardest to fit. Hungry ones come next, so light ones become their siblings.
-    order.sort_by(|(_, a), (_, b)| {
-        let by_place = a.place.dealing_order().cmp(&b.place.dealing_order());
+    order.sort_by(|(a_task, a), (b_task, b)| {
+        let place = |task: usize| machines[0].entries[task].place.dealing_order();
+        let by_place = place(*a_task).cmp(&place(*b_task));
         by_place.then(b.width.cmp(&a.width)).then(b.traffic.0.total_cmp(&a.traffic.0))
     });
-    in_fewest_rounds(min_rounds, copies.iter().sum(), |rounds| {
-        let mut open = Vec::new();
-        for (index, machine) in machines.iter().enumerate() {
-            open.extend((0..rounds).map(|_| OpenRound {
-                round: Round { machine: index, jobs: Vec::new() },
-                dealer: Dealer::new(&machine.usable.cores),
-                cores: machine.usable.core_count(),
-                threads: 0,
-            }));
-        }
+    let fill = |rounds: u32, fit: Fit| {
+        let mut open = empty_rounds(machines, rounds);
         for &(task, _) in &order {
-            deal_task(machines, &mut open, task, copies[task], sharing)?;
+            deal_task(machines, &mut open, task, copies[task], sharing, fit)?;
         }
-        Some(
-            open.into_iter()
-                .map(|open| open.round)
-                .filter(|round| !round.jobs.is_empty())
-                .collect(),
-        )
+        let rounds = open.into_iter().map(|open| open.round);
+        Some(rounds.filter(|round| !round.jobs.is_empty()).collect())
+    };
+    in_fewest_rounds(min_rounds, copies.iter().sum(), |rounds| {
+        fill(rounds, Fit::Emptiest).or_else(|| fill(rounds, Fit::First))
     })
 }
 
-/// Gives each copy to the emptiest round that has threads for it. `None` if none has.
+fn empty_rounds<'a>(machines: &'a [Machine], rounds: u32) -> Vec<OpenRound<'a>> {
+    let mut open = Vec::new();
+    for (index, machine) in machines.iter().enumerate() {
+        open.extend((0..rounds).map(|_| OpenRound {
+            round: Round { machine: index, jobs: Vec::new() },
+            dealer: Dealer::new(&machine.usable.cores),
+            cores: machine.usable.core_count(),
+            threads: 0,
+        }));
+    }
+    open
+}
+
+/// Gives each copy to a round that has threads for it. `None` if none has.
 fn deal_task(
     machines: &[Machine],
     open: &mut [OpenRound],
     task: usize,
     copies: u32,
     sharing: Sharing,
+    fit: Fit,
 ) -> Option<()> {
     let hands: Vec<Option<Hand>> =
         machines.iter().map(|machine| machine.hand(task, copies, sharing)).collect();
@@ -74,11 +89,15 @@ fn deal_task(
     let mut left = copies;
     while left > 0 {
         let fullness = |index: usize| f64::from(open[index].threads) / f64::from(open[index].cores);
-        let unfilled = (0..open.len()).filter(|&index| limits[index] != Some(shares[index]));
-        let index = unfilled.min_by(|&a, &b| fullness(a).total_cmp(&fullness(b)))?;
+        let mut unfilled = (0..open.len()).filter(|&index| limits[index] != Some(shares[index]));
+        let index = match fit {
+            Fit::Emptiest => unfilled.min_by(|&a, &b| fullness(a).total_cmp(&fullness(b)))?,
+            Fit::First => unfilled.next()?,
+        };
         let limit = limits[index].get_or_insert_with(|| {
             let hand = hands[open[index].round.machine];
-            hand.and_then(|hand| open[index].dealer.preview(&hand).ok()).map_or(0, |fit| fit.len())
+            hand.and_then(|hand| open[index].dealer.preview(&hand).ok())
+                .map_or(0, |jobs| jobs.len())
         });
         if shares[index] < *limit {
             shares[index] += 1;

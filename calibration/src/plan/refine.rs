@@ -1,6 +1,8 @@
 //! Improves dealt jobs by moving and swapping single threads, for the cases that `search` cannot
 //! state: jobs that share cores, span core groups or are tied to caches.
 
+use std::collections::BTreeMap;
+
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -59,6 +61,29 @@ pub(super) fn improve(machines: &[Machine], rounds: &mut [Round], sharing: Shari
                 (rounds[index], scores[index]) = (round, score);
             }
         }
+    }
+    rounds.iter_mut().for_each(|round| close_gaps(&machines[round.machine], round));
+}
+
+/// Moves each group's busy cores to its first ones, which changes no slowdown and shortens the
+/// lists of CPUs.
+fn close_gaps(machine: &Machine, round: &mut Round) {
+    let groups = &machine.usable.cores.groups;
+    let mut taken = vec![0; groups.len()];
+    // For each old core, the next thread of its new one.
+    let mut moved: BTreeMap<_, Slot> = BTreeMap::new();
+    round.jobs.sort_by_key(|job| job.task);
+    for slot in round.jobs.iter_mut().flat_map(|job| &mut job.slots) {
+        let cores = &groups[slot.group.0].cores;
+        if cores.iter().any(|threads| threads.len() != cores[0].len()) {
+            continue;
+        }
+        let next = moved.entry((slot.group, slot.core)).or_insert_with(|| {
+            taken[slot.group.0] += 1;
+            Slot { group: slot.group, core: taken[slot.group.0] - 1, thread: 0 }
+        });
+        *slot = *next;
+        next.thread += 1;
     }
 }
 

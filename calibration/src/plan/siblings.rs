@@ -5,7 +5,7 @@ use contend_formats::units::Interval;
 
 use super::ladder::{self, Ladder};
 use super::machine::{Machine, Sharing};
-use super::warnings::Notes;
+use super::warnings::{Notes, Warning};
 use crate::Error;
 
 /// Siblings about double each copy's run time and the memory in use. A smaller gain in throughput
@@ -29,7 +29,11 @@ pub(super) fn compare(
     let mut siblings = Siblings::default();
     siblings.without = own_cores.show(own_cores.steps.len(), notes)?;
     let (prediction, _) = machine.predict(&jobs)?;
-    notes.add_from(machine.name, &prediction);
+    for warning in &prediction.warnings {
+        if !notes.has_warned(machine.name, warning) {
+            notes.warn_on(machine.name, &Warning::OnAllThreads(warning.clone()));
+        }
+    }
     siblings.with = ladder::count(&prediction, ladder::step(machine, &jobs));
     siblings.gain = siblings.with.throughput / siblings.without.throughput;
     siblings.gain_interval = gain_interval(siblings.gain, &siblings.without, &siblings.with);

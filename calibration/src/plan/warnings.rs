@@ -7,10 +7,23 @@ use contend_formats::prediction::Prediction;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Warning {
-    LeftToOthers { task: String, cause: String },
-    MoreRounds { threads: u64, rounds: u32, has_siblings: bool },
-    UsesSiblings { rounds_without: u32 },
-    UnevenIsBetter { worst_slowdown: f64 },
+    LeftToOthers {
+        task: String,
+        cause: String,
+    },
+    MoreRounds {
+        threads: u64,
+        rounds: u32,
+        has_siblings: bool,
+    },
+    UsesSiblings {
+        rounds_without: u32,
+    },
+    /// A warning of the prediction that sibling threads are judged by.
+    OnAllThreads(String),
+    UnevenIsBetter {
+        worst_slowdown: f64,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -35,6 +48,9 @@ impl fmt::Display for Warning {
                 "The jobs outnumber the cores, and end sooner on sibling threads than in \
                  {rounds_without} rounds. For cores of their own, give --rounds {rounds_without}."
             ),
+            Self::OnAllThreads(warning) => {
+                write!(f, "For the throughput on all threads: {warning}")
+            }
             Self::UnevenIsBetter { worst_slowdown } => write!(
                 f,
                 "Copies of one task are dealt as `predict` deals them. This machine's nodes or links \
@@ -65,13 +81,18 @@ impl Notes {
     }
 
     pub(super) fn warn_on(&mut self, machine: &str, warning: &dyn fmt::Display) {
-        let text = match self.names_machines {
-            true => format!("On {machine}: {warning}"),
-            false => warning.to_string(),
-        };
+        let text = self.text(machine, warning);
         if self.seen.insert(text.clone()) {
             self.warnings.push(text);
         }
+    }
+
+    pub(super) fn has_warned(&self, machine: &str, warning: &dyn fmt::Display) -> bool {
+        self.seen.contains(&self.text(machine, warning))
+    }
+
+    fn text(&self, machine: &str, warning: &dyn fmt::Display) -> String {
+        if self.names_machines { format!("On {machine}: {warning}") } else { warning.to_string() }
     }
 
     /// Adds the warnings and advice of a prediction that the plan shows.
