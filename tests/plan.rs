@@ -4,6 +4,8 @@ use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 use std::sync::OnceLock;
 
+use contend_calibration::predict::{MixEntry, Task, deal};
+use contend_formats::profile::Profile;
 use serde_json::{Value, json};
 
 use crate::support::{Scratch, repository};
@@ -224,9 +226,9 @@ fn four_hungry_jobs_go_two_to_a_chiplet() {
 
 #[test]
 fn a_job_bound_by_latency_gets_a_chiplet_of_its_own() {
-    let found = plan(&scratch(), &[CHIPLETS, "chase", "load:8"]);
+    let found = plan(&scratch(), &[CHIPLETS, "chase", "triad:3"]);
     let chiplet = cpus(&found, "chase")[0] / 8;
-    assert!(cpus(&found, "load").iter().filter(|&cpu| cpu / 8 == chiplet).count() < 4);
+    assert!(cpus(&found, "triad").iter().all(|cpu| cpu / 8 != chiplet));
     let placement = &found["placement"];
     assert!(figure(&placement["worst_slowdown"]) < figure(&placement["round_robin_slowdown"]));
 }
@@ -250,14 +252,18 @@ fn copies_of_one_task_get_the_cores_and_the_slowdown_of_predict_and_corun() {
     let places = ["load:6@cache-domains=1", "load:5@cache-domains=2", "load:6@threads-per-core=2"];
     for task in ["load:5", "triad:16", "chase:24", "zip.json:3"].iter().chain(&places) {
         let group = plan(&dir, &[CHIPLETS, task])["placement"]["groups"][0].clone();
-        let commands =
-            if task.starts_with("zip") { &["predict"][..] } else { &["predict", "corun"] };
-        for command in commands {
-            let row = dir.json(&[command, CHIPLETS, task])["tasks"][0].clone();
-            assert_eq!(json!(sorted(items(&row["cpus"]).iter())), group["cpus"], "{task}");
-            assert_eq!(row["slowdown"], group["slowdown"], "{task}");
-            assert_eq!(row["slowdown_interval"], group["slowdown_interval"], "{task}");
-        }
+        let row = dir.json(&["predict", CHIPLETS, task])["tasks"][0].clone();
+        assert_eq!(json!(sorted(items(&row["cpus"]).iter())), group["cpus"], "{task}");
+        assert_eq!(row["slowdown"], group["slowdown"], "{task}");
+        assert_eq!(row["slowdown_interval"], group["slowdown_interval"], "{task}");
+    }
+    // `corun` needs the machine itself. It runs on `predict`'s CPUs, or else on those of `deal`.
+    let topology = Profile::load(dir.path("chiplets.json")).unwrap().topology.unwrap();
+    for (copies, place) in [(5, "node=0"), (6, "cache-domains=1"), (6, "threads-per-core=2")] {
+        let entry = MixEntry::new(Task::Named("load".into()), copies, place.parse().unwrap());
+        let dealt = json!(deal(&topology, &[entry]).unwrap()[0]);
+        let found = plan(&dir, &[CHIPLETS, &format!("load:{copies}@{place}")]);
+        assert_eq!(cpus(&found, "load"), sorted(items(&dealt).iter()), "{place}");
     }
     // Three copies on one link are slowed more than the two on the other.
     let uneven = plan(&dir, &[CHIPLETS, "load:5"])["placement"].clone();

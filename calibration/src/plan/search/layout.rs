@@ -1,13 +1,13 @@
 //! Which jobs are in which bin, and how much that slows them.
 
-use super::problem::{JobFlow, Problem};
+use super::problem::{Component, JobFlow, Problem};
 
 // What one solution costs, in units of work. `scripts/plan-speed` shows whether they still hold.
-const WORK_PER_SOLUTION: usize = 60;
+const WORK_PER_SOLUTION: usize = 50;
 /// For each batch's visit to a resource.
-const WORK_PER_VISIT: usize = 2;
+const WORK_PER_VISIT: usize = 3;
 /// For each further core group in use, whose links add rows to the solver's matrix.
-const WORK_PER_GROUP: usize = 70;
+const WORK_PER_GROUP: usize = 60;
 
 /// Copies of one kind of job.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -93,34 +93,33 @@ impl<'a> Layout<'a> {
         })
     }
 
-    /// Each batch on a component, as one job's flow and its copies.
-    pub(super) fn users(
-        &self,
-        component: usize,
-    ) -> impl Iterator<Item = (&'a JobFlow, u32)> + Clone {
-        self.problem.components[component].bins.iter().flat_map(move |&bin| {
-            self.batches[bin].iter().filter_map(move |batch| {
-                let (job, used) = self.problem.flow(batch.kind, bin)?;
-                (used == component).then_some((job, batch.copies))
-            })
-        })
-    }
-
     /// Solves a component, and shows `visit` each batch's flow, copies and slowdown.
     ///
     /// A speed-up counts as no slowdown.
     pub(super) fn slowdowns(&self, component: usize, mut visit: impl FnMut(&JobFlow, u32, f64)) {
+        let Component { resources, bins } = &self.problem.components[component];
+        let mut users = Vec::with_capacity(bins.iter().map(|&bin| self.batches[bin].len()).sum());
+        let (mut groups, mut visits) = (0usize, 0);
+        for &bin in bins {
+            groups += usize::from(!self.batches[bin].is_empty());
+            for batch in &self.batches[bin] {
+                let own = self.problem.flow(batch.kind, bin).filter(|&(_, used)| used == component);
+                if let Some((job, _)) = own {
+                    visits += job.flow.route.len();
+                    users.push((job, batch.copies));
+                }
+            }
+        }
+        let further_groups = groups.saturating_sub(1);
+        self.problem
+            .charge(WORK_PER_SOLUTION + WORK_PER_VISIT * visits + WORK_PER_GROUP * further_groups);
+
         let mut solver = self.problem.solver.borrow_mut();
-        let flows = self
-            .users(component)
-            .map(|(job, copies)| (&job.flow, job.flow.copies * f64::from(copies)));
-        let bins = self.problem.components[component].bins.iter();
-        let groups = bins.filter(|&&bin| !self.batches[bin].is_empty()).count();
         solver.reset();
-        solver.solve(self.problem.components[component].resources, flows);
-        self.problem.charge(WORK_PER_SOLUTION + WORK_PER_GROUP * groups.saturating_sub(1));
-        for (flow, (job, copies)) in self.users(component).enumerate() {
-            self.problem.charge(WORK_PER_VISIT * job.flow.route.len());
+        let flows =
+            users.iter().map(|&(job, copies)| (&job.flow, job.flow.copies * f64::from(copies)));
+        solver.solve(resources, flows);
+        for (flow, &(job, copies)) in users.iter().enumerate() {
             visit(job, copies, (job.solo_rate / solver.rate(flow)).max(1.0));
         }
     }
