@@ -6,9 +6,11 @@ use crate::support::{Scratch, repository};
 
 /// Eight caches of four cores. One core draws 14 GB/s, a link 36 and the memory 115.
 fn bandwidth(cores: u32, caches: u32, caches_per_link: u32) -> f64 {
-    let capped = |demand: f64, cap: f64| (demand.powi(-4) + cap.powi(-4)).powf(-0.25);
+    let capped = |demand: f64, cap: f64| (demand.powi(-8) + cap.powi(-8)).powf(-0.125);
     let links = f64::from(caches.div_ceil(caches_per_link));
-    capped(links * capped(14.0 * f64::from(cores) / links, 36.0), 115.0)
+    let demand = 14.0 * f64::from(cores);
+    // Of queues in series, the narrower sets the pace.
+    capped(demand, 36.0 * links).min(capped(demand, 115.0))
 }
 
 fn fitted(caches_per_link: u32, places: &[(u32, u32)]) -> Scratch {

@@ -104,20 +104,24 @@ fn one_cpu_shows_tokens_and_only_a_bound_on_b() {
 
 #[test]
 fn each_class_and_node_has_its_own_rates() {
-    let traffic = |profile: &Profile, place: &str| {
+    let traffic = |profile: &Profile, task: &str, place: &str| {
         let request = Request {
-            task: Task::Named("chase".into()),
+            task: Task::Named(task.into()),
             copies: 1,
             placement: place.parse().unwrap(),
         };
         Predictor::new(profile).unwrap().predict(&[request]).unwrap().tasks[0].bandwidth_gbs.0
     };
     let hybrid = fit(&measure(&mut machine("hybrid-8"), 20)).unwrap();
-    assert!(traffic(&hybrid, "class=1") < traffic(&hybrid, "class=0"));
+    // The small cores have half the lines in flight. A chase on them differs by less than its noise.
+    assert!(traffic(&hybrid, "load", "class=1") < 0.6 * traffic(&hybrid, "load", "class=0"));
     let server = fit(&measure(&mut machine("server-64"), 20)).unwrap();
     // Only one direction is measured, and the other is inferred from it.
     for remote in ["node=0,memory=1", "node=1,memory=0"] {
-        assert!(traffic(&server, remote) < 0.7 * traffic(&server, "node=0"), "{remote}");
+        assert!(
+            traffic(&server, "chase", remote) < 0.7 * traffic(&server, "chase", "node=0"),
+            "{remote}"
+        );
     }
 }
 

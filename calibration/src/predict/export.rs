@@ -63,7 +63,8 @@ impl Predictor {
                 flows.push((index, MixFlow { entry, site: placed.site, solo_throughput }));
             }
         }
-        flows.sort_by_key(|&(index, _)| index);
+        // In the order of the mix.
+        network.flows = flows.iter().map(|&(index, _)| network.flows[index].clone()).collect();
         let names = |index| {
             circuit.stops(ResourceId(index)).iter().map(|&stop| wiring.name(stop)).collect()
         };

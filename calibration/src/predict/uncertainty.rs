@@ -125,10 +125,18 @@ impl<'a> Uncertainty<'a> {
             ),
             (Advice::Probe, stalls.map(|stall| (traffic.value, stall))),
         ] {
-            let shifts = ends.map(|(traffic, stall)| {
+            let mut shifts = ends.map(|(traffic, stall)| {
                 let demand = program.demand_with(self.model, traffic, stall);
                 self.shifts_with_demand(job, Demand { penalty: resolved.penalty, ..demand })
             });
+            if advice == Advice::Probe
+                && let Some(least) = program.prefetching_slowdown(wait)
+            {
+                // No stall share, however small, takes the back pressure away.
+                let modelled =
+                    self.base.solo[job] * self.mix.jobs[job].copies() / self.base.traffic[job];
+                shifts[0][job] = shifts[0][job].min((least / modelled).ln());
+            }
             self.sensitivities.push(Sensitivity { advice, shifts });
         }
     }

@@ -1,5 +1,7 @@
 use contend_formats::parameter::ParameterKey;
+use nalgebra::{DMatrix, DVector};
 
+use super::search::{Objective, minimise};
 use super::*;
 
 /// Fits y = a·x^b to exact points of y = 3·x^0.5, one of them multiplied by `fault`. The third
@@ -45,16 +47,25 @@ fn residuals_that_are_not_finite_give_no_estimate() {
     assert!(problem.solve().is_none());
 }
 
+/// The cost x²/2, with a Hessian that is so many times too large.
+struct Overstated(f64);
+
+impl Objective for Overstated {
+    fn sigmas(&self) -> DVector<f64> {
+        DVector::from_element(1, 100.0)
+    }
+
+    fn cost(&self, at: &[f64]) -> f64 {
+        at[0] * at[0] / 2.0
+    }
+
+    fn derivatives(&self, at: &[f64]) -> (DVector<f64>, DMatrix<f64>) {
+        (DVector::from_element(1, at[0]), DMatrix::from_element(1, 1, self.0))
+    }
+}
+
 #[test]
 fn a_search_that_runs_out_of_steps_says_so() {
-    // A narrow valley that winds round the origin many times, which takes short steps to follow.
-    let mut parameters = Parameters::default();
-    let [x, y] = [ParameterKey::Tilt, ParameterKey::Falloff]
-        .map(|key| parameters.add(key, Prior { mean: 0.0, sigma: 1e3 }));
-    let mut problem = Problem::new(&parameters, 0.01);
-    for _ in 0..50 {
-        problem.believe(&[x, y], 0.02, move |at| y.value(at) - (3.0 * x.value(at)).sin());
-        problem.believe(&[x], 150.0, move |at| x.value(at) - 300.0);
-    }
-    assert!(!problem.solve().unwrap().converged);
+    assert!(minimise(&Overstated(1.0), vec![100.0]).unwrap().converged);
+    assert!(!minimise(&Overstated(100.0), vec![100.0]).unwrap().converged);
 }

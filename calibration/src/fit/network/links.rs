@@ -33,6 +33,10 @@ impl Grouping {
         all
     }
 
+    pub(super) fn is_interleaved(self) -> bool {
+        self.interleaved
+    }
+
     fn apply<T: Copy>(self, items: &[T]) -> Vec<Vec<T>> {
         if !self.interleaved {
             return items.chunks(self.size).map(<[T]>::to_vec).collect();

@@ -64,7 +64,7 @@ fn of_memory(fit: &Fit, node: NodeId) -> Vec<Parameter> {
     let mu = Uncertain { value: 1e3 / latency.value, ..latency };
     let mut parameters = vec![
         estimated(ParameterKey::Mu, mu, at_most(1e3 / FASTEST_DRAM.0)),
-        match stored.saturated {
+        match resources::shows_peak(fit, node) {
             true => estimated(ParameterKey::B, servers, min_servers),
             false => bounded(ParameterKey::B, min_servers),
         },

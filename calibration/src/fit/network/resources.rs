@@ -18,6 +18,9 @@ use crate::fit::estimate::{Param, Uncertain};
 use crate::fit::findings::{at_least, bounded, estimated};
 use crate::fit::notes::Note;
 
+/// Readers that fill a memory draw at least this share of its fitted peak.
+const REACHED: f64 = 0.95;
+
 /// The links in the order of a route, and then the memories.
 pub(super) fn of(fit: &Fit) -> Vec<Resource> {
     let (wiring, pool) = (&fit.model.wiring, fit.pool());
@@ -141,14 +144,21 @@ pub(super) fn peak(fit: &Fit, node: NodeId) -> Uncertain {
     fit.model.estimate.derive_over(&memory.table_inputs(), |at| memory.table(at).peak())
 }
 
+/// Whether the runs show the most that a memory can read. Links may let writers fill it and stop
+/// readers short, and its peak would then rest on a guess of what writes cost.
+pub(super) fn shows_peak(fit: &Fit, node: NodeId) -> bool {
+    let was_reached = || fit.proven_peak(node) >= REACHED * peak(fit, node).value;
+    fit.pool().stored.saturated && (fit.model.wiring.links.is_empty() || was_reached())
+}
+
 /// The least that a memory's peak can be.
 pub(super) fn min_peak(fit: &Fit, node: NodeId) -> f64 {
-    if fit.pool().stored.saturated { peak(fit, node).low() } else { fit.proven_peak(node) }
+    if shows_peak(fit, node) { peak(fit, node).low() } else { fit.proven_peak(node) }
 }
 
 pub(super) fn peak_bandwidth(fit: &Fit, node: NodeId) -> Parameter {
     let bound = at_least(min_peak(fit, node));
-    if fit.pool().stored.saturated {
+    if shows_peak(fit, node) {
         estimated(ParameterKey::PeakBandwidth, peak(fit, node), bound)
     } else {
         bounded(ParameterKey::PeakBandwidth, bound)

@@ -87,7 +87,11 @@ fn sharing(runs: &[&Run], setting: &Setting) -> (Layout, Option<Layout>) {
         scored.sort_by(|a, b| b.2.total_cmp(&a.2));
         scored
     };
-    let by_caches = score(Layout::USUAL, Layout::USUAL.with_other_caches(setting));
+    // A table's rows take the first caches, where interleaved pairs look just like a full memory.
+    let names_cpus = telling.iter().any(|run| !run.members[0].row.cpus.is_empty());
+    let mut others = Layout::USUAL.with_other_caches(setting);
+    others.retain(|layout| names_cpus || !layout.caches.is_interleaved());
+    let by_caches = score(Layout::USUAL, others);
     let (layout, evidence) =
         by_caches.first().map_or((Layout::USUAL, 0.0), |best| (best.0, best.1));
     let runner_up = by_caches.iter().find(|(other, other_evidence, _)| {

@@ -138,14 +138,16 @@ impl Program {
 
     /// The low end of the stall share's interval, where reads wait so many idle latencies.
     pub(super) fn min_stall_share(&self, wait: f64) -> f64 {
-        if !self.is_unprobed {
-            return self.stall_share.low().min(1.0);
-        }
-        // A program that prefetches may feel nothing until the wait has used up its core's tokens.
+        let felt = |slowdown: f64| ((slowdown - 1.0) / wait.max(f64::EPSILON)).max(MIN_STALL_SHARE);
+        self.stall_share.low().min(self.prefetching_slowdown(wait).map_or(1.0, felt))
+    }
+
+    /// A program that prefetches feels nothing until the wait has used up its core's tokens. This is
+    /// its slowdown then, unless probes or a counter showed what it does.
+    pub(super) fn prefetching_slowdown(&self, wait: f64) -> Option<f64> {
         let Host { tokens_per_gbs, token_limit, .. } = self.threads.host;
         let fullness = self.traffic.value * tokens_per_gbs / token_limit;
-        let felt = (fullness * (1.0 + wait) - 1.0) / wait.max(f64::EPSILON);
-        self.stall_share.low().min(felt.max(MIN_STALL_SHARE))
+        self.is_unprobed.then_some((fullness * (1.0 + wait)).max(1.0))
     }
 
     /// One thread's demand, for a traffic and a stall share that the evidence allows.
