@@ -107,6 +107,27 @@ fn siblings_share_their_cores_tokens() {
 }
 
 #[test]
+fn siblings_follow_the_curve_that_was_measured_on_their_cores() {
+    // The clock drops past four cores, which no rate table can follow, and siblings add nothing.
+    let gbs = |cores: u32| f64::from(cores) * if cores <= 4 { 10.0 } else { 9.2 };
+    let mut table = String::from("task,cores,threads_per_core,bandwidth_gbs\nscan,2,2,10\n");
+    table.extend((1..=8).map(|cores| format!("scan,{cores},1,{}\n", gbs(cores))));
+    let scratch = Scratch::new();
+    scratch.write("runs.csv", table);
+    scratch.text(&["fit", "runs.csv", "--out", "p.json"]);
+    for cores in [4, 5] {
+        let mix = format!("scan:{}@threads-per-core=2", 2 * cores);
+        let slowdown = number(&predicted(&scratch, &mix)["tasks"][0]["slowdown"]);
+        assert!(
+            (slowdown * gbs(cores) / f64::from(20 * cores) - 1.0).abs() < 0.01,
+            "{mix}: {slowdown}"
+        );
+        let solved = number(&scratch.json(&["solve", "p.json", &mix])["tasks"][0]["slowdown"]);
+        assert!((solved / slowdown - 1.0).abs() < 1e-6, "{mix}: {solved}");
+    }
+}
+
+#[test]
 fn a_place_that_the_machine_lacks_is_told_what_it_has() {
     let scratch = fitted(1, &PLACES);
     let refuses = |mix, words| scratch.refuses(&["predict", "--profile", "p.json", mix], words);

@@ -36,8 +36,8 @@ pub struct MixFlow {
     pub entry: usize,
     /// Where it runs.
     pub site: Site,
-    /// One thread's requests per microsecond when one copy has the machine to itself, unless that
-    /// is just one thread alone on this route.
+    /// One thread's requests per microsecond that its slowdown is taken against, unless that is just
+    /// one thread alone on this route.
     pub solo_throughput: Option<f64>,
 }
 
@@ -54,6 +54,7 @@ impl Predictor {
         let mut flows = Vec::new();
         for (job, solo) in dealt.mix.solo_traffic(at).into_iter().enumerate() {
             let Share { entry, placed, .. } = dealt.shares[job];
+            let solo = solo * self.model.residual(&dealt.mix, job);
             let solo =
                 solo / f64::from(entries[entry].task.cores()) * NS_PER_US / line_bytes.0 as f64;
             for (index, _) in circuit.flows_of(job) {

@@ -109,6 +109,10 @@ pub struct FittedTask {
     pub measured_alone: bool,
     /// The size of log error that a quarter of its fitted runs beside others reach.
     pub misfit: f64,
+    /// Its measured slowdown over the network's, as `[cores, ratio]` in rising order. A prediction for
+    /// two threads on each of those cores takes the ratio over. Empty where there are no siblings.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub residuals: Vec<[f64; 2]>,
 }
 
 /// A link, and what lies behind it. Its parameters are among the network's `estimates`.

@@ -8,8 +8,8 @@ use super::links::Layout;
 use super::outcome::Fit;
 use super::pools::Setting;
 use super::priors::{self, Priors};
-use super::problem;
 use super::survey::{Survey, TaskFacts};
+use super::{problem, residuals};
 use crate::runs::Run;
 
 /// Fits `runs`, which all use the setting's memories. `None` if their numbers allow no fit.
@@ -37,6 +37,7 @@ pub(super) fn best(runs: &[&Run], setting: &Setting) -> Option<Fit> {
         others.iter().filter_map(|(layout, priors)| fit(&survey, setting, *layout, priors));
     let mut best = prefer(usual, others, odds);
     best.judge(runs, runner_up.map(|layout| layout.caches.size as u32));
+    residuals::record(&mut best, runs);
     Some(best)
 }
 

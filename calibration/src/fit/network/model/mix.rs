@@ -135,11 +135,34 @@ impl Model {
         let mut slowdowns = Vec::new();
         for (job, (together, together_gradient)) in traffic(&mix.together).into_iter().enumerate() {
             let (alone, alone_gradient) = traffic(&mix.alone[job]).swap_remove(0);
-            let value = alone * mix.jobs[job].copies() / together;
+            let value = alone * mix.jobs[job].copies() / together * self.residual(mix, job);
             let modelled = self.estimate.uncertain(value, &alone_gradient.over(&together_gradient));
             slowdowns.push(self.as_measured(modelled, mix, job));
         }
         slowdowns
+    }
+
+    /// What the runs on the same cores add to the network's slowdown, for a task that shares cores
+    /// and has its memory to itself. Between the measured numbers of cores it is a straight line.
+    pub(crate) fn residual(&self, mix: &Mix, job: usize) -> f64 {
+        let (node, own) = (mix.memory_node(job), &mix.jobs[job]);
+        let is_local = own.placement.node == own.placement.memory_node;
+        let task = self.wiring.pool(node).and_then(|pool| pool.task(&own.source));
+        let Some(task) =
+            task.filter(|_| is_local && mix.shares_cores(job) && mix.on(node).count() == 1)
+        else {
+            return 1.0;
+        };
+        let cores = own.slots.iter().filter(|slot| slot.thread == 0).count() as f64;
+        let next = task.residuals.partition_point(|&[measured, _]| measured < cores);
+        let before = next.checked_sub(1).map(|before| task.residuals[before]);
+        match (before, task.residuals.get(next)) {
+            (Some([from, low]), Some(&[to, high])) => {
+                low + (high - low) * (cores - from) / (to - from)
+            }
+            (Some([_, ratio]), None) | (None, Some(&[_, ratio])) => ratio,
+            (None, None) => 1.0,
+        }
     }
 
     /// Adds the errors that the parameters' covariance does not hold.

@@ -68,6 +68,11 @@ fn read_values(stored: &FittedNetwork) -> Option<Parameters> {
     let is_whole = triangle.len() == covariance_keys(stored).len()
         && triangle.iter().enumerate().all(|(index, row)| row.len() == index + 1)
         && stored.tasks.iter().all(|task| (0.0..=1.0).contains(&task.write_share))
+        && stored
+            .tasks
+            .iter()
+            .flat_map(|task| &task.residuals)
+            .all(|[_, ratio]| (0.5..2.0).contains(ratio))
         && stored.line_bytes.0 > 0;
     is_whole.then_some(parameters)
 }
