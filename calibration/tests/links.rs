@@ -13,7 +13,7 @@ use contend_formats::prediction::TaskPrediction;
 use contend_formats::profile::Profile;
 use contend_formats::resource::{Resource, ResourceKind};
 use contend_formats::task::TaskFile;
-use contend_formats::units::Gbs;
+use contend_formats::units::{CpuId, Gbs};
 use contend_simulator::SimulatedMachine;
 
 fn measure(setup: &str) -> Measurements {
@@ -74,6 +74,22 @@ fn chiplet_machines_are_predicted_and_their_links_recovered() {
         assert!(of_kind(&profile, ResourceKind::SharedChannels).is_empty(), "{name}");
         assert!(profile.networks.iter().all(|network| !network.unconverged), "{name}");
     }
+}
+
+#[test]
+fn a_lone_chiplet_has_its_link_found() {
+    let whole = SimulatedMachine::new("chiplet-16".parse().unwrap());
+    let mut machine = whole.with_cpus(&Vec::from_iter((0..8).map(CpuId))).unwrap();
+
+    let budget = Duration::from_secs(60);
+    let measured = calibrate(&mut machine, budget, &AtomicBool::new(false), &mut |_| {}).unwrap();
+    let profile = fit(&measured).unwrap();
+    assert_capacities(&profile, ResourceKind::ChipletLink, 1, 48.0);
+    assert_capacities(&profile, ResourceKind::ChipletWriteLink, 1, 26.0);
+    let memory = &of_kind(&profile, ResourceKind::Memory)[0].capacity;
+    assert!(!memory.identified, "{memory:?}");
+    let traffic = predict(&profile, Task::Named("load".into()), 8, "").bandwidth_gbs;
+    assert!((traffic.0 / 48.0 - 1.0).abs() < 0.03, "{traffic:?}");
 }
 
 #[test]

@@ -38,7 +38,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn rivals_lose_no_add_and_a_wrong_total_is_found() {
+    fn contending_threads_lose_no_add_and_a_wrong_total_is_found() {
         let line = SharedLine::default();
         std::thread::scope(|scope| {
             scope.spawn(|| line.add(30_000, 0));

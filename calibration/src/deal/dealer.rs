@@ -235,12 +235,12 @@ impl<'a> Dealer<'a> {
         self.group_traffic[slot.group.0] += traffic.0;
     }
 
-    /// The sites where cores had to be made up. Only the groups that ran out are counted.
+    /// The sites where cores had to be made up. Only the groups that are full are counted.
     pub(crate) fn overfull(&self) -> Vec<Overfull> {
         let mut found: Vec<Overfull> = Vec::new();
         for (group, taken) in self.cores.groups.iter().zip(&self.taken) {
             let (needed, held) = (taken.cores, group.cores.len());
-            if held == 0 || needed <= held {
+            if held == 0 || needed < held {
                 continue;
             }
             match found.last_mut().filter(|last| last.site == group.site) {
@@ -248,6 +248,7 @@ impl<'a> Dealer<'a> {
                 None => found.push(Overfull { site: group.site, needed, held }),
             }
         }
+        found.retain(|site| site.needed > site.held);
         found
     }
 }

@@ -147,7 +147,7 @@ impl fmt::Display for NoSuchPlace {
             }
             Self::CacheDomains { asked, known } => write!(
                 f,
-                "this profile has no {asked} last-level caches at that placement; it has {}",
+                "this profile has fewer than {asked} last-level caches at that placement; it has {}",
                 range("cache-domains", *known)
             ),
             Self::ThreadsPerCore { asked, known } => write!(

@@ -83,3 +83,13 @@ fn cores_are_made_up_only_past_the_last_and_are_reported() {
     assert_eq!(cores.cpu(slots[2]), None);
     assert_eq!(dealer.overfull(), [Overfull { site: cores_site(), needed: 3, held: 2 }]);
 }
+
+#[test]
+fn one_thread_too_many_is_set_against_its_whole_node() {
+    let cores = machine();
+    let mut dealer = Dealer::new(&cores);
+    dealer.deal(&hand("node=0,threads-per-core=1", 4)).unwrap();
+    assert_eq!(dealer.overfull(), []);
+    dealer.deal(&hand("node=0,threads-per-core=1", 1)).unwrap();
+    assert_eq!(dealer.overfull(), [Overfull { site: cores_site(), needed: 5, held: 4 }]);
+}

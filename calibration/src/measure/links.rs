@@ -46,8 +46,13 @@ fn divisions(site: &Region) -> Vec<Vec<Region>> {
 
 /// The first cache together with one other. Two that share a link draw no more than one.
 fn shared_links(caches: &[Region]) -> Vec<Trial> {
-    let pairs = likely_partners(caches).map(|other| Region::union([&caches[0], other]));
-    fitted(pairs.map(|pair| pair.on_all_cores(LOAD)))
+    let mut pairs: Vec<Region> =
+        likely_partners(caches).map(|other| Region::union([&caches[0], other])).collect();
+    // Of an odd number, the first may be the one whose partner `--cpus` left out.
+    if caches.len() > 2 && !caches.len().is_multiple_of(2) {
+        pairs.push(Region::union(&caches[1..3]));
+    }
+    fitted(pairs.iter().map(|pair| pair.on_all_cores(LOAD)))
 }
 
 /// Caches that share a link are numbered next to each other, or half of the node apart. The third

@@ -198,7 +198,7 @@ impl Predictor {
         let overfull = overfull.iter().map(|&at| Warning::Overfull { at, names_site });
         let assumed = resolved.iter().filter_map(|resolved| resolved.warning.clone());
         let all = (self.outdated.clone().into_iter().chain(overfull).chain(assumed))
-            .chain(warnings::of(model, mix, &breakdown.solo));
+            .chain(warnings::of(model, mix, &breakdown));
         let mut said = HashSet::new();
         let warnings =
             all.map(|warning| warning.to_string()).filter(|text| said.insert(text.clone()));

@@ -1,6 +1,6 @@
 //! Widens a slowdown's interval for what the fit's own covariance does not hold.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use contend_formats::resource::ResourceKind;
@@ -9,7 +9,7 @@ use contend_model::network::Solver;
 
 use super::costs::Breakdown;
 use super::resolve::Resolved;
-use super::warnings::{outruns_measurements, unsure_links};
+use super::warnings::{outrun_links, outruns_measurements, unsure_links};
 use crate::fit::estimate::{Param, Uncertain};
 use crate::fit::network::model::{Demand, Mix, Model, Pool};
 use crate::stats::z90;
@@ -23,6 +23,7 @@ pub(super) enum Advice {
     Probe,
     CountTraffic,
     FillMemory,
+    FillLink,
     FillTwoCaches,
 }
 
@@ -40,6 +41,10 @@ impl fmt::Display for Advice {
             Self::FillMemory => {
                 "The memory's peak is only bounded. A calibration on enough cores to fill it would \
                  narrow the interval."
+            }
+            Self::FillLink => {
+                "A link's capacity is only bounded. A run on all the cores of one cache would narrow \
+                 the interval."
             }
             Self::FillTwoCaches => {
                 "A run that fills just the first two caches would show whether they share a link, and \
@@ -110,6 +115,7 @@ impl<'a> Uncertainty<'a> {
             uncertainty.add_peak(pool);
             uncertainty.add_link_sharing(pool);
         }
+        uncertainty.add_unfilled_links();
         uncertainty
     }
 
@@ -155,6 +161,27 @@ impl<'a> Uncertainty<'a> {
         self.sensitivities.push(Sensitivity { advice: Advice::FillMemory, shifts });
     }
 
+    /// The same for links that were never filled. The covariance misses this, since at the fitted
+    /// capacity such a link may hardly matter.
+    fn add_unfilled_links(&mut self) {
+        let (values, wiring) = (self.model.values(), &self.model.wiring);
+        let mut lowest = BTreeMap::new();
+        for (index, known) in outrun_links(self.model, self.mix, &self.base.solver) {
+            let link = wiring.links[index].1;
+            lowest.insert(link.capacity, (known.0 / link.link(values).table.peak()).ln());
+        }
+        if lowest.is_empty() {
+            return;
+        }
+        let (mut widest, mut narrowest) = (values.to_vec(), values.to_vec());
+        for (capacity, by) in lowest {
+            capacity.shift(&mut widest, UNLIMITED);
+            capacity.shift(&mut narrowest, by);
+        }
+        let shifts = [widest, narrowest].map(|at| self.shifts_at(&at));
+        self.sensitivities.push(Sensitivity { advice: Advice::FillLink, shifts });
+    }
+
     /// With another number of caches per link, some caches have that much more or less capacity.
     fn add_link_sharing(&mut self, pool: &Pool) {
         let Some(other) = unsure_links(self.model, pool, self.mix) else { return };
@@ -188,7 +215,11 @@ impl<'a> Uncertainty<'a> {
         for capacity in BTreeSet::from_iter(capacities) {
             capacity.shift(&mut at, by);
         }
-        self.shifts(self.mix.together.solve(&at, &mut Solver::default()))
+        self.shifts_at(&at)
+    }
+
+    fn shifts_at(&self, at: &[f64]) -> Vec<f64> {
+        self.shifts(self.mix.together.solve(at, &mut Solver::default()))
     }
 
     /// The interval of one job's slowdown, and the measurement that would narrow it most.

@@ -4,15 +4,20 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use contend_formats::profile::Profile;
+use contend_formats::resource::ResourceKind;
 use contend_formats::units::{Gbs, NodeId};
+use contend_model::network::Solver;
 
+use super::costs::Breakdown;
 use crate::deal::Overfull;
-use crate::fit::network::model::{LARGE_MISFIT, Mix, Model, Pool, Source};
+use crate::fit::network::model::{LARGE_MISFIT, Mix, Model, Pool, Source, Stop};
 
 /// Copies that ask for less than this share of the peak hardly depend on their curve's shape.
 const LIGHT_LOAD: f64 = 0.25;
 /// A mix may ask for this much more than any fitted run did before it counts as beyond them.
 const DEMAND_MARGIN: f64 = 1.15;
+/// The same for the load that a link carries. Up to here, the model's usual error covers a full link.
+const LOAD_MARGIN: f64 = 1.05;
 
 /// What had to be assumed. Those that hold a name are about one task.
 #[derive(Debug, Clone, PartialEq)]
@@ -21,6 +26,7 @@ pub(crate) enum Warning {
     Overfull { at: Overfull, names_site: bool },
     Unconverged,
     BeyondMeasured { most_traffic: Gbs },
+    LinkNeverFilled(ResourceKind),
     NoMixMeasured,
     NoSiblingsMeasured,
     ProgramsShareCores,
@@ -61,6 +67,12 @@ impl fmt::Display for Warning {
                 "The mix asks for more than the {:.1} GB/s measured, and the memory was never filled, \
                  so its peak is unknown. The slowdown extrapolates; rely on the interval.",
                 most_traffic.0
+            ),
+            Self::LinkNeverFilled(kind) => write!(
+                f,
+                "The mix loads a {} more than any measured run did, and none filled one, so its \
+                 capacity is unknown. The slowdown extrapolates; rely on the interval.",
+                kind.label()
             ),
             Self::NoMixMeasured => f.write_str(
                 "No mix of unlike tasks was measured, so this one rests on the model alone. `contend \
@@ -134,6 +146,16 @@ pub(super) fn outruns_measurements(pool: &Pool, asked: f64) -> bool {
     !pool.stored.saturated && asked > DEMAND_MARGIN * pool.stored.most_demand_gbs.0
 }
 
+/// The links that no run filled, and that a mix loads more than any run did. Each comes with the
+/// most load that it is known to carry.
+pub(super) fn outrun_links(model: &Model, mix: &Mix, solver: &Solver) -> Vec<(usize, Gbs)> {
+    let outrun = |(index, load): (usize, f64)| {
+        let known = model.wiring.links[index].0.unfilled_load_gbs?;
+        (load > LOAD_MARGIN * known.0).then_some((index, known))
+    };
+    mix.together.link_loads(solver).into_iter().filter_map(outrun).collect()
+}
+
 /// The other number of caches per link, where the runs allow one and the mix depends on which is
 /// true. On one cache or on all, both fit what was measured.
 pub(super) fn unsure_links(model: &Model, pool: &Pool, mix: &Mix) -> Option<u32> {
@@ -144,9 +166,12 @@ pub(super) fn unsure_links(model: &Model, pool: &Pool, mix: &Mix) -> Option<u32>
     pool.stored.other_caches_per_link.filter(|_| 1 < used.len() && used.len() < all.len())
 }
 
-/// `solo` is each job's traffic alone.
-pub(super) fn of(model: &Model, mix: &Mix, solo: &[f64]) -> Vec<Warning> {
-    let mut warnings = Vec::new();
+/// What had to be assumed of a solved mix.
+pub(super) fn of(model: &Model, mix: &Mix, solved: &Breakdown) -> Vec<Warning> {
+    let (solo, mut warnings) = (&solved.solo, Vec::new());
+    for (index, _) in outrun_links(model, mix, &solved.solver) {
+        warnings.push(Warning::LinkNeverFilled(model.wiring.kind(Stop::Link(index))));
+    }
     for node in model.wiring.nodes().filter(|&node| mix.on(node).next().is_some()) {
         let Some(pool) = model.wiring.pool(node) else { continue };
         let stored = &pool.stored;

@@ -116,7 +116,7 @@ pub struct FittedTask {
 }
 
 /// A link, and what lies behind it. Its parameters are among the network's `estimates`.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct FittedLink {
@@ -128,6 +128,8 @@ pub struct FittedLink {
     pub cluster: Option<ClusterId>,
     /// The nodes that share channels.
     pub nodes: Vec<NodeId>,
+    /// If no run filled it, the most load that one put on it: all that is sure of its capacity.
+    pub unfilled_load_gbs: Option<Gbs>,
 }
 
 /// One resource, or all of a kind that are alike.

@@ -16,20 +16,33 @@ use crate::stats::largest;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Grouping {
     pub(super) size: usize,
+    order: Order,
+}
+
+/// How the members of groups are numbered.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Order {
+    Adjacent,
     /// Some firmware numbers one member of every group before the second of any.
-    interleaved: bool,
+    Interleaved,
+    /// As `Adjacent`, but the first group is the one that lacks members.
+    FirstShort,
 }
 
 impl Grouping {
-    pub(super) const EACH_ALONE: Self = Self { size: 1, interleaved: false };
+    pub(super) const EACH_ALONE: Self = Self { size: 1, order: Order::Adjacent };
 
     /// The ways to join `count` things in groups of 2, of 4, or all in one.
     fn others(count: usize) -> Vec<Self> {
         let mut all = Vec::new();
         for size in [2, 4].into_iter().filter(|&size| size < count && count.is_multiple_of(size)) {
-            all.extend([false, true].map(|interleaved| Self { size, interleaved }));
+            all.extend([Order::Adjacent, Order::Interleaved].map(|order| Self { size, order }));
         }
-        all.extend((count > 1).then_some(Self { size: count, interleaved: false }));
+        // Runs on part of a machine may end, or begin, in the middle of a pair.
+        if count > 2 && !count.is_multiple_of(2) {
+            all.extend([Order::Adjacent, Order::FirstShort].map(|order| Self { size: 2, order }));
+        }
+        all.extend((count > 1).then_some(Self { size: count, order: Order::Adjacent }));
         all
     }
 
@@ -38,11 +51,15 @@ impl Grouping {
     }
 
     fn apply<T: Copy>(self, items: &[T]) -> Vec<Vec<T>> {
-        if !self.interleaved {
-            return items.chunks(self.size).map(<[T]>::to_vec).collect();
+        match self.order {
+            Order::Adjacent => items.chunks(self.size).map(<[T]>::to_vec).collect(),
+            Order::FirstShort => items.rchunks(self.size).rev().map(<[T]>::to_vec).collect(),
+            Order::Interleaved => {
+                let groups = items.len().div_ceil(self.size);
+                let group = |first| items[first..].iter().step_by(groups).copied().collect();
+                (0..groups).map(group).collect()
+            }
         }
-        let groups = items.len().div_ceil(self.size);
-        (0..groups).map(|first| items[first..].iter().step_by(groups).copied().collect()).collect()
     }
 }
 
@@ -53,13 +70,20 @@ pub(super) struct Layout {
     pub(super) caches: Grouping,
     /// Whether writes have a direction of their own on the links of clusters and chiplets.
     pub(super) duplex: bool,
+    /// Whether there is a link even where all of a node's traffic takes the same one. Most runs
+    /// cannot tell such a link from the memory.
+    pub(super) sole_link: bool,
     /// How nodes share memory channels.
     pub(super) nodes: Grouping,
 }
 
 impl Layout {
-    pub(super) const USUAL: Self =
-        Self { caches: Grouping::EACH_ALONE, duplex: false, nodes: Grouping::EACH_ALONE };
+    pub(super) const USUAL: Self = Self {
+        caches: Grouping::EACH_ALONE,
+        duplex: false,
+        sole_link: false,
+        nodes: Grouping::EACH_ALONE,
+    };
 
     /// The same with each other way for caches to share links.
     pub(super) fn with_other_caches(self, setting: &Setting) -> Vec<Self> {
@@ -85,8 +109,7 @@ impl Layout {
         for &node in &setting.nodes {
             let classes = caches_of(setting.cores, node);
             let groups = self.caches.apply(&Vec::from_iter(classes.keys().copied()));
-            // A link that all of a node's traffic takes cannot be told from its memory.
-            for caches in groups.iter().filter(|_| groups.len() > 1) {
+            for caches in groups.iter().filter(|_| groups.len() > 1 || self.sole_link) {
                 let mut link = link(ResourceKind::ChipletLink, classes[&caches[0]], caches[0].0);
                 link.caches.clone_from(caches);
                 links.push(link);

@@ -8,7 +8,7 @@ use contend_formats::units::{Gbs, NodeId};
 use contend_model::network::Solver;
 
 use super::links::{Layout, most_through};
-use super::model::parameters::MemoryParameters;
+use super::model::parameters::{LinkParameters, MemoryParameters};
 use super::model::{Circuit, Job, LARGE_MISFIT, Model, Pool, Source, Stop, Wiring};
 use super::survey::{self, Survey, TaskFacts, TaskId};
 use super::unknowns::curve_weight;
@@ -100,6 +100,8 @@ struct Draw {
     weighted: f64,
     /// The weight of the member that drew the most.
     weight: Param,
+    /// Whether the memory held some task up more than any link did.
+    was_bottleneck: bool,
 }
 
 impl Fit {
@@ -188,6 +190,7 @@ impl Fit {
     fn draws(&self, run: &Run) -> Vec<Draw> {
         let (at, mut solver) = (self.model.values(), Solver::default());
         let circuit = self.solve(run, &mut solver).map(|(circuit, _)| circuit);
+        let bottlenecks = self.bottlenecks_of(run);
         let draw = |node: NodeId| {
             let weighted = |m: &Member| Some(self.weight(m)?.value(at) * m.row.bandwidth_gbs.0);
             let measured: f64 = run.members_on(node).map(weighted).sum::<Option<f64>>()?;
@@ -202,6 +205,7 @@ impl Fit {
                 plain: run.traffic_on(node).0 * followed,
                 weighted: measured * followed,
                 weight,
+                was_bottleneck: bottlenecks.contains(&self.memory(node).capacity),
             })
         };
         run.memory_nodes().into_iter().filter_map(draw).collect()
@@ -213,13 +217,12 @@ impl Fit {
         let peaks: BTreeMap<NodeId, f64> =
             self.pool().nodes.iter().map(|&node| (node, peak(node, self.model.values()))).collect();
         let fullness = |draw: &Draw| draw.weighted / peaks[&draw.node];
-        let Some(fullest) = draws.iter().max_by(|a, b| fullness(a).total_cmp(&fullness(b))) else {
+        // A run that a link held down shows nothing of where the memory's traffic would level off.
+        let has_links = !self.model.wiring.links.is_empty();
+        let telling = draws.iter().filter(|draw| draw.was_bottleneck || !has_links);
+        let Some(fullest) = telling.max_by(|a, b| fullness(a).total_cmp(&fullness(b))) else {
             return false;
         };
-        let is_behind_links = !self.model.wiring.links.is_empty();
-        if is_behind_links && !self.was_bottleneck(self.memory(fullest.node).capacity) {
-            return false;
-        }
         // The peak is asked for in that run's own traffic, since what a write costs may be unknown.
         let inputs = [self.memory(fullest.node).table_inputs(), vec![fullest.weight]].concat();
         let own_peak = |at: &[f64]| peak(fullest.node, at) / fullest.weight.value(at);
@@ -238,8 +241,12 @@ impl Fit {
         let most_asked = largest(runs.iter().filter_map(|run| self.most_asked(run))).unwrap_or(0.0);
         let saturated = self.contended && !is_one_step(runs) && self.was_filled(&draws);
         let misfits = self.task_misfits(runs);
+        let unfilled_loads = self.unfilled_loads(runs);
 
         let stored = &mut self.model.wiring.pools[0].stored;
+        for (link, load) in stored.links.iter_mut().zip(unfilled_loads) {
+            link.unfilled_load_gbs = load;
+        }
         stored.tasks.iter_mut().zip(misfits).for_each(|(task, misfit)| task.misfit = misfit);
         stored.model_error = self.model.estimate.model_error;
         stored.saturated = saturated;
@@ -292,6 +299,30 @@ impl Fit {
                 self.proven.entry(Stop::NodeLink(site.node, site.memory_node)).or_default();
             *proven = proven.max(member.row.bandwidth_gbs.0);
         }
+    }
+
+    /// For each link that no run filled, the most load on it or on one just like it.
+    fn unfilled_loads(&self, runs: &[&Run]) -> Vec<Option<Gbs>> {
+        let (links, at) = (&self.model.wiring.links, self.model.values());
+        if links.is_empty() {
+            return Vec::new();
+        }
+        let mut most_loads: BTreeMap<Param, f64> = BTreeMap::new();
+        let mut solver = Solver::default();
+        for run in runs {
+            let Some((circuit, _)) = self.solve(run, &mut solver) else { continue };
+            for (index, load) in circuit.link_loads(&solver) {
+                let most = most_loads.entry(links[index].1.capacity).or_default();
+                *most = most.max(load);
+            }
+        }
+        let unfilled_load = |link: &LinkParameters| {
+            let most = *most_loads.get(&link.capacity)?;
+            let was_filled =
+                self.was_bottleneck(link.capacity) && most >= FILLED * link.link(at).table.peak();
+            (!was_filled).then_some(Gbs(most))
+        };
+        links.iter().map(|(_, link)| unfilled_load(link)).collect()
     }
 
     /// The most that a run's tasks would have drawn from one memory, each at its rate alone.

@@ -79,6 +79,9 @@ pub(super) const UNCONTENDED_HEADROOM: f64 = 3.0;
 pub(super) const LINK_HEADROOM: f64 = 1.02;
 /// The same where no run that it carried alone was slowed, so that it may be far from full.
 pub(super) const IDLE_LINK_HEADROOM: f64 = 2.0;
+/// Between those, how sharply traffic turns from demand to capacity. On the Zen 2 links of
+/// docs/accuracy.md, a slowdown of 1.25 comes at 88% of the capacity, which gives this exponent.
+pub(super) const LINK_SHARPNESS: f64 = 4.0;
 /// Where writes have their own direction, a write sends only a short request the other way.
 pub(super) const DUPLEX_WRITE_WEIGHT: Prior = Prior { mean: -2.0, sigma: 1.0 };
 /// Like links and memories agree to about 2% in the data of docs/accuracy.md. One that is twice

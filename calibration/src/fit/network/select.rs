@@ -36,9 +36,24 @@ pub(super) fn best(runs: &[&Run], setting: &Setting) -> Option<Fit> {
     let others =
         others.iter().filter_map(|(layout, priors)| fit(&survey, setting, *layout, priors));
     let mut best = prefer(usual, others, odds);
+    if survey.contended && writes && !has_links && setting.cores.has_topology {
+        best = behind_sole_link(best, &survey, setting);
+    }
     best.judge(runs, runner_up.map(|layout| layout.caches.size as u32));
     residuals::record(&mut best, runs);
     Some(best)
+}
+
+/// A lone chiplet's link may stop reads short, while mixed traffic goes on to load the memory. No one
+/// rate table follows both, so the link is tried where `best` leaves runs unexplained.
+fn behind_sole_link(best: Fit, survey: &Survey, setting: &Setting) -> Fit {
+    if best.outliers(survey.runs).is_empty() {
+        return best;
+    }
+    let layout = Layout { duplex: true, sole_link: true, ..best.layout };
+    let linked = problem::fit(survey, setting, layout, &priors::CHOSEN);
+    let explains_all = |fit: &Fit| fit.outliers(survey.runs).is_empty();
+    prefer(best, linked.into_iter().filter(explains_all), priors::OTHER_KIND_ODDS)
 }
 
 /// `usual`, unless another fit is more probable by ln odds of `odds`.

@@ -90,6 +90,17 @@ fn own_capacity(first: &[&Member], other: &[&Member]) -> Option<f64> {
     }
 }
 
+/// A link's likely capacity over the most that it carried, given the worst slowdown behind it alone.
+fn link_headroom(slowdown: f64) -> f64 {
+    if slowdown >= CLEAR_SLOWDOWN {
+        return priors::LINK_HEADROOM;
+    }
+    // If traffic is the p-norm minimum of demand and capacity, then utilisation^p = 1 − slowdown^−p.
+    let p = priors::LINK_SHARPNESS;
+    let utilisation = (1.0 - slowdown.max(1.0).powf(-p)).powf(p.recip());
+    utilisation.recip().min(priors::IDLE_LINK_HEADROOM)
+}
+
 impl<'a> List<'a> {
     /// The members of the runs that are copies of one task on local memory.
     fn copies(&self) -> impl Iterator<Item = &'a Member> + use<'a> {
@@ -226,10 +237,10 @@ impl<'a> List<'a> {
                 links.iter().map(|link| self.carried_alone(link)).collect();
             let slowdowns =
                 carried.iter().flatten().filter_map(|m| survey::slowdown(m, &self.survey.tasks));
-            let was_filled = key.kind == ResourceKind::SharedChannels
-                || largest(slowdowns).is_some_and(|worst| worst >= CLEAR_SLOWDOWN);
-            let headroom =
-                if was_filled { priors::LINK_HEADROOM } else { priors::IDLE_LINK_HEADROOM };
+            let headroom = match key.kind {
+                ResourceKind::SharedChannels => priors::LINK_HEADROOM,
+                _ => link_headroom(largest(slowdowns).unwrap_or(1.0)),
+            };
             let through = |link: &&FittedLink| {
                 most_through(link, self.layout, self.survey.runs, self.setting.cores)
             };

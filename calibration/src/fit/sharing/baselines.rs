@@ -23,8 +23,9 @@ impl Baselines {
             1.0
         };
         let line = Self { add: first.time - slope * first.think, slope, cost: 0.0, factor: 0.0 };
-        let cost = line.best_constant(fitted, rivals)?;
-        let factor = line.best_constant(fitted, |sample| rivals(sample) * line.alone(sample))?;
+        let cost = line.best_constant(fitted, other_cores)?;
+        let factor =
+            line.best_constant(fitted, |sample| other_cores(sample) * line.alone(sample))?;
         Some(Self { cost, factor, ..line })
     }
 
@@ -32,8 +33,8 @@ impl Baselines {
         let alone = self.alone(sample);
         [
             ("no slowdown", alone),
-            ("fixed cost", alone + self.cost * rivals(sample)),
-            ("fixed slowdown", alone * (1.0 + self.factor * rivals(sample))),
+            ("fixed cost", alone + self.cost * other_cores(sample)),
+            ("fixed slowdown", alone * (1.0 + self.factor * other_cores(sample))),
         ]
     }
 
@@ -52,6 +53,6 @@ impl Baselines {
     }
 }
 
-fn rivals(sample: &Sample) -> f64 {
+fn other_cores(sample: &Sample) -> f64 {
     f64::from(sample.cores - 1)
 }

@@ -73,7 +73,7 @@ impl LineFit {
         if fitted.iter().filter(|sample| sample.cores > 1).count() < MIN_SHARED {
             return None;
         }
-        // The steps in the adds of a turn give the search several hollows, so it starts in each.
+        // The steps in the adds of a turn give the search several local minima, so it starts in each.
         let starts = [Method::Fluid, Method::Exact]
             .into_iter()
             .flat_map(|method| [0.25, 0.5, 1.0].map(|hold| (method, hold)));

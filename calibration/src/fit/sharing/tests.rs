@@ -39,7 +39,7 @@ fn finds_the_transfer_time_of_simulated_machines_and_beats_the_naive_predictors(
 }
 
 #[test]
-fn withheld_runs_move_neither_the_model_nor_its_rivals() {
+fn withheld_runs_move_neither_the_model_nor_its_baselines() {
     let mut runs = measured(&mut simulated("desktop-8"), 60);
     let predictions = |runs: &[Run]| -> Vec<_> {
         fit(runs).points.into_iter().map(|point| (point.predicted, point.baselines)).collect()

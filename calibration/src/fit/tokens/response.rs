@@ -88,10 +88,10 @@ impl Response {
         }
         let chains = f64::from(chains);
         // One token never waits for another, so the limits bind only from the second.
-        let rivals = 1.0 - 1.0 / chains;
+        let others = 1.0 - 1.0 / chains;
         let circulating = (self.round_trip + at_home) / chains;
-        let in_flight = soft_max(circulating, self.round_trip / self.limit, rivals, self.corners.0);
-        soft_max(in_flight, at_home / self.capacity, rivals, self.corners.1)
+        let in_flight = soft_max(circulating, self.round_trip / self.limit, others, self.corners.0);
+        soft_max(in_flight, at_home / self.capacity, others, self.corners.1)
     }
 }
 

@@ -211,6 +211,19 @@ impl Circuit {
         self.flows_of(job).map(own).sum()
     }
 
+    /// Each of [`Wiring::links`] in a solved circuit, with its load.
+    pub(crate) fn link_loads(&self, solver: &Solver) -> Vec<(usize, f64)> {
+        let mut loads = Vec::new();
+        for (place, station) in self.stations.iter().enumerate() {
+            for stop in &station.stops {
+                if let Stop::Link(index) = *stop {
+                    loads.push((index, solver.load(ResourceId(place)).throughput));
+                }
+            }
+        }
+        loads
+    }
+
     /// What a lone read waits on a job's first route in a solved circuit, in idle latencies.
     pub(crate) fn read_wait(&self, solver: &Solver, job: usize) -> f64 {
         let route = self.routes.iter().find(|route| route.job == job);
