@@ -10,7 +10,8 @@ use contend_formats::units::CacheId;
 use contend_model::network::Solver;
 
 use super::model::{Circuit, Job, Source};
-use super::outcome::{self, Fit};
+use super::outcome::Fit;
+use super::replay;
 use super::survey::{self, TaskFacts};
 use crate::deal::{Dealer, Hand, Place, Slot};
 use crate::runs::{Member, Run};
@@ -197,7 +198,7 @@ fn latency_line(fit: &Fit, load: &Member, measured: &[CurvePoint]) -> Option<Vec
     let mut line = Vec::new();
     for step in 0..=LINE_POINTS {
         let in_flight = right * top * (step as f64 / LINE_POINTS as f64).powi(2).max(1e-9);
-        let point = outcome::CurvePoint::holding(&fit.model.wiring, load, weight, in_flight);
+        let point = replay::CurvePoint::holding(&fit.model.wiring, load, weight, in_flight);
         let latency = point.latency(fit.model.values(), &mut solver);
         line.push([if step == 0 { 0.0 } else { in_flight / latency }, latency]);
     }

@@ -47,7 +47,7 @@ impl Grouping {
     }
 
     pub(super) fn is_interleaved(self) -> bool {
-        self.interleaved
+        self.order == Order::Interleaved
     }
 
     fn apply<T: Copy>(self, items: &[T]) -> Vec<Vec<T>> {

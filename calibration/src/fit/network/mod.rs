@@ -12,6 +12,7 @@ pub(crate) mod priors;
 mod problem;
 #[cfg(test)]
 mod recovery;
+mod replay;
 mod residuals;
 mod resources;
 mod select;

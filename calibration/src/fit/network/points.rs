@@ -4,8 +4,9 @@ use contend_formats::measurements::Family;
 use contend_formats::profile::{Point, Quantity};
 use contend_model::network::Solver;
 
-use super::outcome::{self, CurvePoint, Fit};
+use super::outcome::Fit;
 use super::pools::Setting;
+use super::replay::{self, CurvePoint};
 use super::{priors, select, survey};
 use crate::fit::findings::point;
 use crate::runs::{Member, Run};
@@ -33,7 +34,7 @@ pub(super) fn compare(fit: &Fit, fitted: &[&Run], runs: &[&Run]) -> Vec<Point> {
             continue;
         }
         let wiring = &fit.model.wiring;
-        let Some(mix) = outcome::jobs(wiring, run).and_then(|jobs| wiring.mix(jobs).ok()) else {
+        let Some(mix) = replay::jobs(wiring, run).and_then(|jobs| wiring.mix(jobs).ok()) else {
             continue;
         };
         for (member, predicted) in run.members.iter().zip(fit.model.slowdowns(&mix)) {

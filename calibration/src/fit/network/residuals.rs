@@ -10,7 +10,8 @@ use contend_formats::measurements::Family;
 use contend_model::network::Solver;
 
 use super::model::LARGE_MISFIT;
-use super::outcome::{Fit, jobs};
+use super::outcome::Fit;
+use super::replay::jobs;
 use super::survey::{self, TaskId};
 use crate::runs::{Member, Run};
 

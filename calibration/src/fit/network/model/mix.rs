@@ -7,8 +7,9 @@ use contend_formats::topology::Spread;
 use contend_formats::units::NodeId;
 use contend_model::network::Solver;
 
-use super::circuit::{Circuit, Job};
+use super::circuit::Circuit;
 use super::demand::Source;
+use super::job::Job;
 use super::wiring::{Stop, Wiring};
 use crate::deal::{Dealer, Hand, NoSuchPlace, Place};
 use crate::fit::estimate::{Estimate, Uncertain};

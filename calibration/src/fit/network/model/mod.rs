@@ -7,13 +7,15 @@
 
 mod circuit;
 mod demand;
+mod job;
 mod mix;
 pub(crate) mod parameters;
 mod stored;
 mod symmetry;
 mod wiring;
 
-pub(crate) use self::circuit::{Batch, Circuit, Job};
+pub(crate) use self::circuit::Circuit;
 pub(crate) use self::demand::{Demand, RemotePenalty, Source};
+pub(crate) use self::job::{Batch, Job};
 pub(crate) use self::mix::{LARGE_MISFIT, Mix, Model};
 pub(crate) use self::wiring::{Pool, Stop, Wiring, is_for_writes, serves};

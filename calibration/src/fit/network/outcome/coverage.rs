@@ -1,97 +1,21 @@
-//! A finished fit, set against the runs that it was made from.
+//! How far the runs loaded each resource, and so which capacities they determine.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use contend_formats::measurements::Family;
-use contend_formats::network::FittedNetwork;
 use contend_formats::units::{Gbs, NodeId};
 use contend_model::network::Solver;
 
-use super::links::{Layout, most_through};
-use super::model::parameters::{LinkParameters, MemoryParameters};
-use super::model::{Circuit, Job, LARGE_MISFIT, Model, Pool, Source, Stop, Wiring};
-use super::survey::{self, Survey, TaskFacts, TaskId};
-use super::unknowns::curve_weight;
-use crate::deal::Place;
-use crate::fit::estimate::{Param, Parameters};
+use super::{CLEAR_WAIT, FILLED, Fit};
+use crate::fit::estimate::Param;
 use crate::fit::findings::is_identified;
+use crate::fit::network::links::most_through;
+use crate::fit::network::model::parameters::LinkParameters;
+use crate::fit::network::model::{LARGE_MISFIT, Stop};
+use crate::fit::network::replay::jobs;
+use crate::fit::network::survey::{self, TaskId};
 use crate::runs::{Member, Run};
 use crate::stats::largest;
-
-/// A resource was filled if some run drew this share of its peak.
-pub(crate) const FILLED: f64 = 0.85;
-/// A resource that adds less than this to a round trip does not hold a task up.
-pub(crate) const CLEAR_WAIT: f64 = 0.1;
-/// A curve's lightest load is often written as 0 GB/s.
-const MIN_TRAFFIC: f64 = 1e-3;
-/// The stored rate table reaches a wait of this many idle latencies.
-const TABLE_WAIT: f64 = 6.0;
-
-/// A model of one pool, and what it was fitted from.
-pub(super) struct Fit {
-    pub(super) model: Model,
-    pub(super) parameters: Parameters,
-    pub(super) tasks: Vec<TaskFacts>,
-    pub(super) layout: Layout,
-    contended: bool,
-    /// For each memory and link, the most traffic that the runs prove it can carry, in GB/s.
-    proven: BTreeMap<Stop, f64>,
-    /// The capacity of each resource that, in some run, held a task up more than any other did. Of
-    /// resources in series the runs show only that one.
-    bottlenecks: BTreeSet<Param>,
-    /// For each node, the most plain traffic and the most cores that a run had on its memory.
-    extents: BTreeMap<NodeId, (f64, u32)>,
-}
-
-fn job(member: &Member, source: Source) -> Job {
-    let placement = Place::at(member.row.site, member.row.spread).placement;
-    Job { source, placement, width: 1, slots: member.slots.clone() }
-}
-
-/// A run as jobs, one for each member. `None` if it holds a task that was not fitted.
-pub(super) fn jobs(wiring: &Wiring, run: &Run) -> Option<Vec<Job>> {
-    let job = |member: &Member| {
-        let pool =
-            wiring.pool(member.row.site.memory_node).filter(|_| run.family != Family::Load)?;
-        Some(job(member, pool.find(&member.row.task, member.task_site)?))
-    };
-    run.members.iter().map(job).collect()
-}
-
-/// ln(modelled / measured) for each member of a run, given each one's modelled traffic.
-pub(super) fn misfits(run: &Run, mut traffic: Vec<f64>) -> Vec<f64> {
-    for (traffic, member) in traffic.iter_mut().zip(&run.members) {
-        *traffic = (*traffic / member.row.bandwidth_gbs.0).ln();
-    }
-    traffic
-}
-
-/// A point of a bandwidth-latency curve, as a closed network that holds traffic × latency in flight.
-pub(super) struct CurvePoint {
-    pub(super) circuit: Circuit,
-    in_flight: f64,
-}
-
-impl CurvePoint {
-    pub(super) fn of(wiring: &Wiring, parameters: &Parameters, member: &Member) -> Option<Self> {
-        let in_flight = member.row.bandwidth_gbs.0.max(MIN_TRAFFIC) * member.row.latency_ns?.0;
-        let weight = parameters.get(&curve_weight(&member.row.task))?;
-        Some(Self::holding(wiring, member, weight, in_flight))
-    }
-
-    /// A member's threads, with so many bytes in flight among them.
-    pub(super) fn holding(wiring: &Wiring, member: &Member, weight: Param, in_flight: f64) -> Self {
-        let (tokens, write_share) =
-            (in_flight / member.slots.len() as f64, member.row.write_share.unwrap_or(0.0));
-        let source = Source::InFlight { tokens, weight, write_share };
-        Self { circuit: Circuit::of(wiring, &[job(member, source)]), in_flight }
-    }
-
-    /// The time that the network gives those requests.
-    pub(super) fn latency(&self, at: &[f64], solver: &mut Solver) -> f64 {
-        self.in_flight / self.circuit.solve(at, solver)[0]
-    }
-}
 
 /// What one run drew from one memory. An outlier counts only as far as the model follows it.
 struct Draw {
@@ -100,97 +24,12 @@ struct Draw {
     weighted: f64,
     /// The weight of the member that drew the most.
     weight: Param,
-    /// Whether the memory held some task up more than any link did.
-    was_bottleneck: bool,
 }
 
 impl Fit {
-    pub(super) fn new(
-        model: Model,
-        parameters: Parameters,
-        survey: &Survey,
-        layout: Layout,
-    ) -> Self {
-        let (tasks, contended) = (survey.tasks.clone(), survey.contended);
-        let (proven, extents) = (BTreeMap::new(), BTreeMap::new());
-        Self {
-            model,
-            parameters,
-            tasks,
-            layout,
-            contended,
-            proven,
-            bottlenecks: BTreeSet::new(),
-            extents,
-        }
-    }
-
-    pub(super) fn pool(&self) -> &Pool {
-        &self.model.wiring.pools[0]
-    }
-
-    pub(super) fn memory(&self, node: NodeId) -> &MemoryParameters {
-        self.model.wiring.memory(node).unwrap_or(&self.pool().memory)
-    }
-
-    pub(super) fn evidence(&self) -> f64 {
-        self.model.estimate.evidence
-    }
-
-    /// The most traffic that the runs prove one of these can carry.
-    pub(super) fn proven(&self, stops: impl Iterator<Item = Stop>) -> f64 {
-        stops.filter_map(|stop| self.proven.get(&stop).copied()).fold(0.0, f64::max)
-    }
-
-    /// The same for a memory, and those that were found to be just like it.
-    pub(super) fn proven_peak(&self, node: NodeId) -> f64 {
-        self.proven(self.twins(node).map(Stop::Memory))
-    }
-
-    fn twins(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
-        let nodes = self.pool().nodes.iter().copied();
-        nodes.filter(move |&other| self.memory(other).capacity == self.memory(node).capacity)
-    }
-
-    pub(super) fn was_bottleneck(&self, capacity: Param) -> bool {
-        self.bottlenecks.contains(&capacity)
-    }
-
-    /// The weight of a member's traffic.
-    pub(super) fn weight(&self, member: &Member) -> Option<Param> {
-        if member.row.family == Some(Family::Load) {
-            return self.parameters.get(&curve_weight(&member.row.task));
-        }
-        match self.pool().find(&member.row.task, member.task_site)? {
-            Source::Fitted { parameters, .. } => Some(parameters.weight),
-            _ => None,
-        }
-    }
-
-    /// A run of tasks as the model solves it, with each member's misfit.
-    fn solve(&self, run: &Run, solver: &mut Solver) -> Option<(Circuit, Vec<f64>)> {
-        let circuit = Circuit::of(&self.model.wiring, &jobs(&self.model.wiring, run)?);
-        let misfits = misfits(run, circuit.solve(self.model.values(), solver));
-        Some((circuit, misfits))
-    }
-
-    fn misfits<'a>(&self, run: &'a Run) -> impl Iterator<Item = (&'a Member, f64)> + use<'a> {
-        let misfits = self.solve(run, &mut Solver::default()).map(|(_, misfits)| misfits);
-        run.members.iter().zip(misfits.unwrap_or_default())
-    }
-
-    /// The members that the model does not follow, with their misfits, worst first.
-    pub(super) fn outliers<'a>(&self, runs: &[&'a Run]) -> Vec<(&'a Member, f64)> {
-        let all = runs.iter().flat_map(|run| self.misfits(run));
-        let mut outliers: Vec<_> = all.filter(|(_, misfit)| misfit.abs() > LARGE_MISFIT).collect();
-        outliers.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-        outliers
-    }
-
     fn draws(&self, run: &Run) -> Vec<Draw> {
         let (at, mut solver) = (self.model.values(), Solver::default());
         let circuit = self.solve(run, &mut solver).map(|(circuit, _)| circuit);
-        let bottlenecks = self.bottlenecks_of(run);
         let draw = |node: NodeId| {
             let weighted = |m: &Member| Some(self.weight(m)?.value(at) * m.row.bandwidth_gbs.0);
             let measured: f64 = run.members_on(node).map(weighted).sum::<Option<f64>>()?;
@@ -205,7 +44,6 @@ impl Fit {
                 plain: run.traffic_on(node).0 * followed,
                 weighted: measured * followed,
                 weight,
-                was_bottleneck: bottlenecks.contains(&self.memory(node).capacity),
             })
         };
         run.memory_nodes().into_iter().filter_map(draw).collect()
@@ -217,12 +55,13 @@ impl Fit {
         let peaks: BTreeMap<NodeId, f64> =
             self.pool().nodes.iter().map(|&node| (node, peak(node, self.model.values()))).collect();
         let fullness = |draw: &Draw| draw.weighted / peaks[&draw.node];
-        // A run that a link held down shows nothing of where the memory's traffic would level off.
-        let has_links = !self.model.wiring.links.is_empty();
-        let telling = draws.iter().filter(|draw| draw.was_bottleneck || !has_links);
-        let Some(fullest) = telling.max_by(|a, b| fullness(a).total_cmp(&fullness(b))) else {
+        let Some(fullest) = draws.iter().max_by(|a, b| fullness(a).total_cmp(&fullness(b))) else {
             return false;
         };
+        let is_behind_links = !self.model.wiring.links.is_empty();
+        if is_behind_links && !self.was_bottleneck(self.memory(fullest.node).capacity) {
+            return false;
+        }
         // The peak is asked for in that run's own traffic, since what a write costs may be unknown.
         let inputs = [self.memory(fullest.node).table_inputs(), vec![fullest.weight]].concat();
         let own_peak = |at: &[f64]| peak(fullest.node, at) / fullest.weight.value(at);
@@ -231,7 +70,11 @@ impl Fit {
     }
 
     /// Stores how far the runs reached, and how well each task was followed.
-    pub(super) fn judge(&mut self, runs: &[&Run], other_caches_per_link: Option<u32>) {
+    pub(in crate::fit::network) fn judge(
+        &mut self,
+        runs: &[&Run],
+        other_caches_per_link: Option<u32>,
+    ) {
         let draws: Vec<Draw> = runs.iter().flat_map(|run| self.draws(run)).collect();
         self.measure_extents(runs, &draws);
         self.measure_links(runs);
@@ -353,31 +196,6 @@ impl Fit {
             if misfit > LARGE_MISFIT { misfit + alone } else { misfit }
         };
         in_company.into_iter().zip(alone).map(summed_up).collect()
-    }
-
-    /// A profile's entry for each node.
-    pub(super) fn networks(&self) -> Vec<FittedNetwork> {
-        let (pool, at) = (self.pool(), self.model.values());
-        let entry = |&node: &NodeId| {
-            let extents = self.twins(node).filter_map(|twin| self.extents.get(&twin));
-            let most_traffic = extents.map(|&(traffic, _)| traffic).fold(0.0, f64::max);
-            let (memory, line) = (self.memory(node), pool.stored.line_bytes.0 as f64);
-            let mut rate_table = Vec::new();
-            for load in memory.table(at).trace(TABLE_WAIT) {
-                if pool.stored.saturated || load.throughput <= most_traffic {
-                    let lines_per_ns = load.throughput / line;
-                    let held = lines_per_ns * memory.latency.value(at) * (1.0 + load.wait);
-                    rate_table.push([held, lines_per_ns * 1e3]);
-                }
-            }
-            FittedNetwork {
-                most_traffic_gbs: Gbs(most_traffic),
-                most_cores: self.extents.get(&node).map_or(0, |&(_, cores)| cores),
-                rate_table,
-                ..self.model.store(pool, node, &self.parameters)
-            }
-        };
-        pool.nodes.iter().map(entry).collect()
     }
 }
 
