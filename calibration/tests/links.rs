@@ -108,7 +108,15 @@ fn a_link_or_a_memory_that_differs_is_named() {
     // Seven copies leave the slow link, which is CPUs 56 to 63, out.
     let cpus = predict(&slow, Task::Named("load".into()), 7, "node=0").cpus.concat();
     assert!(cpus.len() == 7 && cpus.iter().all(|cpu| cpu.0 < 56), "{cpus:?}");
-    assert_eq!(differing(&calibrated("server-64,dead-channels=1")), ["memory 0"]);
+}
+
+#[test]
+fn a_weak_memory_is_named_and_dealt_fewer_copies() {
+    let weak = calibrated("server-64,dead-channels=2");
+    assert_eq!(differing(&weak), ["memory 0"]);
+    // Six channels of eight.
+    let placed = predict(&weak, Task::Named("triad".into()), 28, "").placement;
+    assert_eq!(Vec::from_iter(placed.iter().map(|at| at.copies)), [12, 16]);
 }
 
 #[test]

@@ -21,6 +21,8 @@ pub(crate) struct CoreGroup {
     pub(crate) link: CacheId,
     /// That link's capacity over the usual.
     pub(crate) link_speed: f64,
+    /// Its node's memory's capacity over that of the best node like it.
+    pub(crate) memory_speed: f64,
     /// Each core's hardware threads.
     pub(crate) cores: Vec<Vec<CpuId>>,
 }
@@ -61,6 +63,7 @@ impl Cores {
             cluster,
             link: cache,
             link_speed: 1.0,
+            memory_speed: 1.0,
             cores,
         });
         Self { groups: groups.collect(), has_topology: true }
@@ -74,6 +77,7 @@ impl Cores {
             cluster: None,
             link: CacheId(0),
             link_speed: 1.0,
+            memory_speed: 1.0,
             cores: cpus.into_iter().map(|cpu| vec![cpu]).collect(),
         };
         Self { groups: sites.into_iter().map(group).collect(), has_topology: false }

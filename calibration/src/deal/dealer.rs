@@ -55,22 +55,31 @@ struct Taken {
     spare: Vec<Slot>,
 }
 
+/// What one site has, and the threads dealt to it.
+#[derive(Debug, Clone, Copy, Default)]
+struct SiteLoad {
+    cores: usize,
+    memory_speed: f64,
+    threads: usize,
+}
+
 /// A machine's cores, and what has been dealt to them.
 #[derive(Debug, Clone)]
 pub(crate) struct Dealer<'a> {
     cores: &'a Cores,
     taken: Vec<Taken>,
-    /// The threads and the cores of each site.
-    sites: BTreeMap<Site, (usize, usize)>,
+    sites: BTreeMap<Site, SiteLoad>,
     link_traffic: BTreeMap<CacheId, f64>,
     group_traffic: Vec<f64>,
 }
 
 impl<'a> Dealer<'a> {
     pub(crate) fn new(cores: &'a Cores) -> Self {
-        let mut sites: BTreeMap<Site, (usize, usize)> = BTreeMap::new();
+        let mut sites: BTreeMap<Site, SiteLoad> = BTreeMap::new();
         for group in &cores.groups {
-            sites.entry(group.site).or_default().1 += group.cores.len();
+            let site = sites.entry(group.site).or_default();
+            site.cores += group.cores.len();
+            site.memory_speed = group.memory_speed;
         }
         let groups = cores.groups.len();
         Self {
@@ -170,9 +179,12 @@ impl<'a> Dealer<'a> {
         }
     }
 
-    /// A site's threads for each of its cores, in millionths.
+    /// A site's threads for each of its cores, in millionths. On a weak memory each counts for more,
+    /// the next one included.
     fn fullness(&self, site: Site) -> usize {
-        self.sites.get(&site).map_or(0, |&(threads, cores)| threads * 1_000_000 / cores.max(1))
+        let Some(load) = self.sites.get(&site) else { return 0 };
+        let threads = (load.threads + 1) as f64 / load.memory_speed - 1.0;
+        (threads * 1e6) as usize / load.cores.max(1)
     }
 
     fn vacancy(&self, id: GroupId, threads_per_core: Option<u32>) -> Vacancy {
@@ -230,7 +242,7 @@ impl<'a> Dealer<'a> {
 
     fn count(&mut self, slot: Slot, traffic: Gbs) {
         let group = self.cores.group(slot.group);
-        self.sites.entry(group.site).or_default().0 += 1;
+        self.sites.entry(group.site).or_default().threads += 1;
         *self.link_traffic.entry(group.link).or_default() += traffic.0;
         self.group_traffic[slot.group.0] += traffic.0;
     }

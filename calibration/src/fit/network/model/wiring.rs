@@ -137,10 +137,20 @@ impl Wiring {
         Some(())
     }
 
-    /// Tells the dealer which caches share a link, and which links are slow.
+    /// Tells the dealer which caches share a link, and which links and memories are slow.
     pub(crate) fn guide_dealing(&mut self, at: &[f64]) {
         let chiplets = || self.links.iter().filter(|(l, _)| l.id.kind == ResourceKind::ChipletLink);
         let fastest = chiplets().map(|(_, link)| link.capacity.value(at)).fold(0.0, f64::max);
+        for pool in &self.pools {
+            let capacity =
+                |node| self.memories.get(node).map_or(0.0, |(_, own)| own.capacity.value(at));
+            let best = pool.nodes.iter().map(capacity).fold(0.0, f64::max);
+            for group in &mut self.cores.groups {
+                if let Some(node) = pool.nodes.iter().find(|&&node| node == group.site.node) {
+                    group.memory_speed = capacity(node) / best;
+                }
+            }
+        }
         for group in &mut self.cores.groups {
             if let Some((link, parameters)) = chiplets().find(|(link, _)| serves(link, group)) {
                 group.link = link.caches.first().copied().unwrap_or(group.cache);
