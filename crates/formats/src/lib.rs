@@ -34,6 +34,7 @@ pub mod prediction;
 pub mod profile;
 pub mod resource;
 mod sheet;
+mod site;
 mod stored;
 pub mod task;
 pub mod text;

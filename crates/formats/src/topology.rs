@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::machine::Site;
+use crate::site::Site;
 use crate::units::{Bytes, CacheId, ClassId, ClusterId, CpuId, NodeId};
 
 /// The cores in use, and their last-level caches.

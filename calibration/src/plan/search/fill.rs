@@ -2,8 +2,9 @@
 
 use contend_model::network::Solver;
 
+use super::input::{Kind, Machine};
 use super::layout::{Batch, Layout};
-use super::problem::{Kind, Machine, Problem};
+use super::problem::Problem;
 
 const ONE: Batch = Batch { kind: 0, copies: 1 };
 

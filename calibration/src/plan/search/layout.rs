@@ -1,6 +1,7 @@
 //! Which jobs are in which bin, and how much that slows them.
 
-use super::problem::{Component, JobFlow, Problem};
+use super::input::JobFlow;
+use super::problem::{Component, Problem};
 
 // What one solution costs, in units of work. `scripts/plan-speed` shows whether they still hold.
 const WORK_PER_SOLUTION: usize = 50;

@@ -7,6 +7,7 @@
 mod anneal;
 mod exhaustive;
 mod fill;
+mod input;
 mod layout;
 mod packing;
 mod problem;
@@ -15,10 +16,10 @@ mod structure;
 mod tests;
 
 pub(super) use self::fill::{Step, fill, follow};
+pub(super) use self::input::{CoreGroup, JobFlow, Kind, Machine};
 pub(super) use self::layout::Allocation;
 use self::layout::Layout;
 use self::problem::Problem;
-pub(super) use self::problem::{CoreGroup, JobFlow, Kind, Machine};
 
 /// Budgets of work, whose unit is about 25 ns. Together they take about a second.
 const QUICK_PROOF: u64 = 2_000_000;

@@ -2,8 +2,9 @@
 
 use std::cmp::Reverse;
 
+use super::input::{Kind, Machine};
 use super::layout::{Batch, Layout};
-use super::problem::{Kind, Machine, Problem};
+use super::problem::Problem;
 use super::{QUICK_PROOF, exhaustive};
 use crate::plan::rounds::in_fewest_rounds;
 

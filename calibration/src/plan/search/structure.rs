@@ -2,7 +2,7 @@
 
 use contend_model::network::{ResourceId, Visit};
 
-use super::problem::{CoreGroup, JobFlow, Machine};
+use super::input::{CoreGroup, JobFlow, Machine};
 
 pub(super) struct Structure {
     /// For each resource, its component.
