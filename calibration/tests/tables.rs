@@ -67,3 +67,23 @@ fn a_link_that_no_run_filled_widens_the_interval_and_is_warned_of() {
     assert!(packed.warnings.iter().any(|text| text.contains("none filled one")), "{packed:?}");
     assert_eq!(predict(&profile, 8, 8).warnings, [""; 0]);
 }
+
+#[test]
+fn a_cache_may_have_a_limit_below_that_of_the_link_that_it_shares() {
+    // One cache draws 31 GB/s, and a pair 44.
+    let placements = [
+        (1, 1, 20.0),
+        (2, 1, 30.0),
+        (4, 1, 31.0),
+        (2, 2, 37.5),
+        (8, 2, 44.0),
+        (16, 4, 88.0),
+        (32, 8, 172.0),
+    ];
+    let profile = fitted(rows("load", 0.0, &placements));
+    assert_eq!(caches_by_link(&profile), [2; 4]);
+    for (copies, caches, gbs) in [(3, 1, 31.0), (6, 2, 44.0), (12, 3, 75.0)] {
+        let found = predict(&profile, copies, caches).tasks[0].bandwidth_gbs.0;
+        assert!((found / gbs - 1.0).abs() < 0.04, "{copies} on {caches}: {found}");
+    }
+}

@@ -30,6 +30,8 @@ pub enum ResourceKind {
     ClusterLink,
     /// The same link's other direction, where writes have their own.
     ClusterWriteLink,
+    /// The way from one last-level cache to a link that it shares with others.
+    CacheLink,
     /// The link from one or more last-level caches to the memory controllers.
     ChipletLink,
     /// The same link's other direction, where writes have their own.
@@ -52,6 +54,7 @@ impl ResourceKind {
             Self::Core => "shared core",
             Self::ClusterLink => "cluster link",
             Self::ClusterWriteLink => "cluster write link",
+            Self::CacheLink => "cache link",
             Self::ChipletLink => "chiplet link",
             Self::ChipletWriteLink => "chiplet write link",
             Self::NodeLink => "node link",

@@ -68,6 +68,8 @@ impl Grouping {
 pub(super) struct Layout {
     /// How a node's last-level caches share links.
     pub(super) caches: Grouping,
+    /// Whether each cache has a limit of its own, before a link that it shares.
+    pub(super) cache_links: bool,
     /// Whether writes have a direction of their own on the links of clusters and chiplets.
     pub(super) duplex: bool,
     /// Whether there is a link even where all of a node's traffic takes the same one. Most runs
@@ -80,6 +82,7 @@ pub(super) struct Layout {
 impl Layout {
     pub(super) const USUAL: Self = Self {
         caches: Grouping::EACH_ALONE,
+        cache_links: false,
         duplex: false,
         sole_link: false,
         nodes: Grouping::EACH_ALONE,
@@ -88,10 +91,15 @@ impl Layout {
     /// The same with each other way for caches to share links.
     pub(super) fn with_other_caches(self, setting: &Setting) -> Vec<Self> {
         let most = setting.nodes.iter().map(|&node| caches_of(setting.cores, node).len()).max();
-        Grouping::others(most.unwrap_or(0))
-            .into_iter()
-            .map(|caches| Self { caches, ..self })
-            .collect()
+        let mut layouts = Vec::new();
+        for caches in Grouping::others(most.unwrap_or(0)) {
+            layouts.push(Self { caches, ..self });
+            // With all caches on one link, this is just a link for each.
+            if Some(caches.size) < most {
+                layouts.push(Self { caches, cache_links: true, ..self });
+            }
+        }
+        layouts
     }
 
     /// The same with each way for nodes to share channels, if any run could show that.
@@ -117,6 +125,13 @@ impl Layout {
         }
         if self.duplex {
             links.extend(links.clone().into_iter().map(for_writes));
+        }
+        for &node in setting.nodes.iter().filter(|_| self.cache_links) {
+            for (cache, class) in caches_of(setting.cores, node) {
+                let mut link = link(ResourceKind::CacheLink, class, cache.0);
+                link.caches = vec![cache];
+                links.push(link);
+            }
         }
         for nodes in self.nodes.apply(&setting.nodes).into_iter().filter(|nodes| nodes.len() > 1) {
             let mut link = link(ResourceKind::SharedChannels, ClassId::default(), nodes[0].0);

@@ -106,6 +106,7 @@ fn link_capacity(
         ResourceKind::ClusterLink => ParameterKey::ClusterLink,
         ResourceKind::ClusterWriteLink => ParameterKey::ClusterWriteLink,
         ResourceKind::ChipletWriteLink => ParameterKey::ChipletWriteLink,
+        ResourceKind::CacheLink => ParameterKey::CacheLink,
         ResourceKind::NodeLink => ParameterKey::NodeLink,
         ResourceKind::SharedChannels => ParameterKey::SharedChannels,
         _ => ParameterKey::ChipletLink,

@@ -1,6 +1,6 @@
 //! Chooses among layouts of links and kinds of memory, by the evidence that the runs give each.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use contend_formats::measurements::Family;
 
@@ -95,7 +95,10 @@ fn sharing(runs: &[&Run], setting: &Setting) -> (Layout, Option<Layout>) {
         let mut scored = Vec::new();
         if !others.is_empty() && survey.contended {
             for layout in [usual].into_iter().chain(others) {
-                let odds = if layout == usual { priors::OTHER_LAYOUT_ODDS } else { 0.0 };
+                // Each departure from the usual layout must earn its place.
+                let departures =
+                    u8::from(layout != usual) + u8::from(layout.cache_links != usual.cache_links);
+                let odds = -priors::OTHER_LAYOUT_ODDS * f64::from(departures);
                 let fit = problem::fit(&survey, setting, layout, &priors::CHOSEN);
                 scored.extend(fit.map(|fit| (layout, fit.evidence(), fit.evidence() + odds)));
             }
@@ -107,15 +110,34 @@ fn sharing(runs: &[&Run], setting: &Setting) -> (Layout, Option<Layout>) {
     let names_cpus = telling.iter().any(|run| !run.members[0].row.cpus.is_empty());
     let mut others = Layout::USUAL.with_other_caches(setting);
     others.retain(|layout| names_cpus || !layout.caches.is_interleaved());
+    others.retain(|layout| !layout.cache_links || one_cache_draws_less(&telling, setting, *layout));
     let by_caches = score(Layout::USUAL, others);
     let (layout, evidence) =
         by_caches.first().map_or((Layout::USUAL, 0.0), |best| (best.0, best.1));
     let runner_up = by_caches.iter().find(|(other, other_evidence, _)| {
-        other.caches.size != layout.caches.size
+        // Links for each cache before a wide one are no other answer than links for each cache.
+        !other.cache_links
+            && other.caches.size != layout.caches.size
             && *other_evidence > evidence - priors::OTHER_LAYOUT_ODDS
     });
     let by_nodes = score(layout, layout.with_other_nodes(setting, &telling));
     (by_nodes.first().map_or(layout, |best| best.0), runner_up.map(|&(other, ..)| other))
+}
+
+/// Whether one cache alone draws clearly less than as many as share a link. Only then can it have a
+/// limit of its own.
+fn one_cache_draws_less(runs: &[&Run], setting: &Setting, layout: Layout) -> bool {
+    let caches = |run: &Run| {
+        let slots = run.members.iter().flat_map(|member| &member.slots);
+        BTreeSet::from_iter(slots.map(|slot| setting.cores.group(slot.group).cache)).len()
+    };
+    let most_on = |count: usize| {
+        runs.iter()
+            .filter(|run| caches(run) <= count)
+            .map(|run| run.traffic().0)
+            .fold(0.0, f64::max)
+    };
+    (most_on(layout.caches.size) / most_on(1)).ln() > priors::UNLIKE_CAPACITY
 }
 
 /// The runs of the task that was measured at the most placements. One task shows a layout as well

@@ -121,6 +121,7 @@ parameters! {
     LinkCapacity: "link_capacity", "GB/s", near_runs(0.5), Some(Higher), "the most that a link can read";
     ChipletLink: "chiplet_link", "GB/s", DERIVED, Some(Higher), "the most that a chiplet's link can read";
     ChipletWriteLink: "chiplet_write_link", "GB/s", DERIVED, Some(Higher), "the most that a chiplet's link can write";
+    CacheLink: "cache_link", "GB/s", DERIVED, Some(Higher), "the most that one cache can send to the link that it shares";
     ClusterLink: "cluster_link", "GB/s", DERIVED, Some(Higher), "the most that a cluster of cores can read";
     ClusterWriteLink: "cluster_write_link", "GB/s", DERIVED, Some(Higher), "the most that a cluster of cores can write";
     NodeLink: "node_link", "GB/s", DERIVED, Some(Higher), "the most that one node can read from another";

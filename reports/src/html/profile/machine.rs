@@ -147,6 +147,7 @@ impl Drawing<'_> {
                         @if cluster.is_some() { (self.cluster(cores)) } @else { (self.core_boxes(cores)) }
                     }
                 }
+                (bars(&self.find(&[ResourceKind::CacheLink], |link| link.caches.contains(&cache))))
             }
         }
     }
