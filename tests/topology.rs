@@ -128,6 +128,18 @@ fn siblings_follow_the_curve_that_was_measured_on_their_cores() {
 }
 
 #[test]
+fn a_memory_that_was_only_reached_from_elsewhere_is_dealt_no_copies() {
+    let scratch = Scratch::new();
+    let table = "task,cores,bandwidth_gbs,node,memory_node,format_version\n\
+                 scan,1,10,0,0,1\nscan,4,36,0,0,1\nscan,8,50,0,0,1\nscan,1,5,0,1,1\nscan,8,20,0,1,1\n";
+    scratch.write("runs.csv", table);
+    scratch.text(&["fit", "runs.csv", "--out", "p.json"]);
+    let gbs = |mix| number(&predicted(&scratch, mix)["tasks"][0]["bandwidth_gbs"]);
+    assert!((gbs("scan:8") / 50.0 - 1.0).abs() < 0.03);
+    assert!((gbs("scan:8@memory=1") / 20.0 - 1.0).abs() < 0.03);
+}
+
+#[test]
 fn a_place_that_the_machine_lacks_is_told_what_it_has() {
     let scratch = fitted(1, &PLACES);
     let refuses = |mix, words| scratch.refuses(&["predict", "--profile", "p.json", mix], words);

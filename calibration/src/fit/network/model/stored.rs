@@ -95,11 +95,16 @@ fn cores(profile: &Profile) -> Cores {
     if sites.is_empty() {
         // Imported figures show only how many cores ran.
         let mut made_up = (0..).map(CpuId);
+        let has_local_tasks =
+            |network: &FittedNetwork| network.tasks.iter().any(|task| !task.site.is_remote());
+        // Beside nodes that ran tasks, a memory that was only reached from elsewhere has no cores.
+        let all_remote = !profile.networks.iter().any(has_local_tasks);
         for network in &profile.networks {
             let node = network.memory_node;
             let own = Site { memory_node: node, node, ..Site::default() };
+            let has_cores = all_remote || network.tasks.is_empty() || has_local_tasks(network);
             let local = network.tasks.iter().map(|task| task.site).filter(|site| !site.is_remote());
-            for site in local.chain([own]) {
+            for site in local.chain(has_cores.then_some(own)) {
                 let count = network.most_cores.min(MAX_CORES) as usize;
                 sites.entry(site).or_insert_with(|| made_up.by_ref().take(count).collect());
             }
