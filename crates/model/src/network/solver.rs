@@ -22,7 +22,7 @@ const MAX_STEP: f64 = 4.0;
 const FINAL_STEP: f64 = 3e-5;
 /// A network whose residuals at the last solution are smaller than this starts from there.
 const NEARBY: f64 = 1e-3;
-/// The seeded tests need under 60.
+/// Far more than a solution takes, which is usually under ten.
 const MAX_ITERATIONS: usize = 300;
 /// The least that a round trip shrinks to. It only matters to a search that strays to an absurd tilt.
 const MIN_STRETCH: f64 = 0.1;
