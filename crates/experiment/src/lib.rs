@@ -14,9 +14,11 @@
 
 mod disturbance;
 mod machine;
+mod program;
 pub mod rounds;
 pub mod stats;
 
 pub use contend_kernels::{Stores, StreamKernel};
 pub use disturbance::{Disturbance, DisturbanceCounts};
 pub use machine::{Experiment, Group, GroupSample, Machine, MachineError, Sample, Workload};
+pub use program::{Comparison, ProgramMachine, Timed};

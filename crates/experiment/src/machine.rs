@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use contend_formats::machine::Conditions;
 use contend_formats::measurements::{LatencyPercentiles, WorkingSet};
-use contend_formats::units::{CpuId, Gbs, Nanos, NodeId};
+use contend_formats::units::{Bytes, CpuId, Gbs, Nanos, NodeId};
 use contend_kernels::{Stores, StreamKernel};
 
 use crate::disturbance::Disturbance;
@@ -36,6 +36,14 @@ pub enum Workload {
     },
     /// One chain of dependent loads that moves between working sets of chosen sizes.
     Levels(Vec<WorkingSet>),
+    /// Loads from lines of a working set, each picked at random. It is a probe of a shared cache.
+    /// Its `bandwidth` counts every line that it touches, whether that hits or misses.
+    Footprint {
+        /// The working set of each core.
+        bytes: Bytes,
+        /// The least time from one line to the next. With none, the core overlaps as many loads as it can.
+        think: Nanos,
+    },
     /// Atomic adds to one line that every core of the group shares.
     SharedLine {
         /// The work between one add and the next.

@@ -32,6 +32,7 @@ pub mod parse;
 pub mod plan;
 pub mod prediction;
 pub mod profile;
+pub mod programs;
 pub mod resource;
 mod sheet;
 mod site;

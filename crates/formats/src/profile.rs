@@ -7,6 +7,7 @@ use crate::machine::{Conditions, Site};
 use crate::measurements::{Family, LatencyPercentiles};
 use crate::network::FittedNetwork;
 pub use crate::parameter::Parameter;
+use crate::programs::FittedPrograms;
 use crate::resource::Resource;
 use crate::topology::Topology;
 use crate::units::{Gbs, Interval, Nanos};
@@ -42,6 +43,9 @@ pub struct Profile {
     pub resources: Vec<Resource>,
     /// Scaling curves for each way to deal the copies, on a machine that has more than one.
     pub dealt_curves: Vec<DealtCurve>,
+    /// The programs of a table of run times, and the cache that they compete for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub programs: Option<FittedPrograms>,
 }
 
 impl Profile {

@@ -155,6 +155,14 @@ parameters! {
     CoreShare: "core_share", "share", log(-0.2, 5.0), None, "the part of its core's tokens that one copy takes";
     RemoteExposure: "remote_exposure", "× usual", log(0.0, 0.3), None, "how much of the way to another node the task feels";
 
+    // A program in a last-level cache.
+    CacheSize: "cache_size", "MB", near_runs(0.7), None, "the part of a last-level cache that tasks can hold";
+    Footprint: "footprint", "MB", near_runs(1.0), None, "the data that the task keeps touching";
+    ReuseRate: "reuse_rate", "GB/s", near_runs(1.5), None, "how fast it touches those data when it runs alone";
+    StreamRate: "stream_rate", "GB/s", near_runs(1.5), None, "its traffic to data that no cache would hold";
+    MissCost: "miss_cost", "ns", near_runs(1.0), None, "the time that one more miss adds to its run";
+    MissPenalty: "miss_penalty", "× alone", near_runs(1.0), None, "the time that it would add by losing the whole cache";
+
     // One core's sweep of chains and work.
     Capacity: "capacity", "tokens", log(0.0, 0.7), Some(Higher), "C: how many tokens' work one core does at once";
     TokenLimit: "token_limit", "requests", near_runs(1.0), Some(Higher), "the most misses that one core keeps in flight";
