@@ -7,6 +7,7 @@ mod design;
 pub(crate) mod levels;
 mod links;
 mod nodes;
+mod probes;
 mod record;
 mod region;
 mod scaling;
@@ -18,3 +19,4 @@ mod tokens;
 pub(crate) mod trial;
 
 pub use self::calibrate::{calibrate, check_budget};
+pub use self::probes::{ProbeBudget, probe_cache};

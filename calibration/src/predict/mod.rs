@@ -13,7 +13,7 @@ mod warnings;
 pub use self::dealing::deal;
 pub use self::export::{MixFlow, MixNetwork};
 pub use self::predictor::Predictor;
-pub use self::program::traffic_from_probes;
+pub use self::program::{traffic_bounds, traffic_from_probes};
 pub use self::request::{MixEntry, Request, Task};
 pub(crate) use self::resolve::Resolved;
 pub use crate::deal::{Place, Placement};

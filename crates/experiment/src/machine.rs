@@ -36,12 +36,12 @@ pub enum Workload {
     },
     /// One chain of dependent loads that moves between working sets of chosen sizes.
     Levels(Vec<WorkingSet>),
-    /// Loads from lines of a working set, each picked at random. It is a probe of a shared cache.
+    /// Dependent loads from random lines of a working set. It is a probe of a shared cache.
     /// Its `bandwidth` counts every line that it touches, whether that hits or misses.
     Footprint {
         /// The working set of each core.
         bytes: Bytes,
-        /// The least time from one line to the next. With none, the core overlaps as many loads as it can.
+        /// The pause after each load.
         think: Nanos,
     },
     /// Atomic adds to one line that every core of the group shares.

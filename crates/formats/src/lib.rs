@@ -17,6 +17,7 @@
 
 pub mod assessment;
 pub mod benchmark;
+pub mod cache;
 pub mod diagnosis;
 pub mod document;
 mod error;

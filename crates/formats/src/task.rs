@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
+use crate::cache::CacheEvidence;
 use crate::machine::Conditions;
 use crate::profile::Parameter;
 use crate::units::{Bytes, CpuId, Gbs, Interval, Nanos};
@@ -96,6 +97,9 @@ pub struct TaskFile {
     pub simulated_cache_bytes: Option<Bytes>,
     /// Slowdowns beside paced kernels.
     pub probes: Vec<Probe>,
+    /// What shows how it competes for a shared cache.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cache: Option<CacheEvidence>,
     /// `lambda` and `tokens` against the machine profile given when it was measured.
     pub parameters: Vec<Parameter>,
     /// How, where and when it was measured.
@@ -129,6 +133,17 @@ impl TaskFile {
                 ("a probe's noise", Some(probe.noise), MAX_FIGURE),
             ]
         }));
+        if let Some(cache) = &self.cache {
+            let is_possible = |value: &f64| (MAX_FIGURE.recip()..=MAX_FIGURE).contains(value);
+            let mut positive = cache.positive_figures().into_iter();
+            if let Some((field, value)) = positive.find(|(_, value)| !is_possible(value)) {
+                return Err(Error::new(format!(
+                    "{field} is {value}; expected a number above 0, up to {MAX_FIGURE}"
+                )));
+            }
+            let shares = cache.probes.iter().map(|probe| Some(probe.write_share));
+            figures.extend(shares.map(|share| ("a cache probe's write_share", share, 1.0)));
+        }
         figures.into_iter().try_for_each(|(field, value, max)| match value {
             Some(value) if !(0.0..=max).contains(&value) => {
                 Err(Error::new(format!("{field} is {value}; expected a number from 0 to {max}")))
@@ -150,6 +165,7 @@ mod tests {
             (r#""bandwidth_gbs": 1, "run_seconds": [1, -2]"#, "run_seconds is -2"),
             (r#""bandwidth_gbs": 1, "bandwidth_interval": [3, 2]"#, "low end"),
             (r#""bandwidth_gbs": 1, "probes": [{"noise": -1}]"#, "noise is -1"),
+            (r#""bandwidth_gbs": 1, "cache": {"probes": [{"cores": 1}]}"#, "alone_gbs is 0"),
         ] {
             let error = TaskFile::from_json(&format!("{{{fields}}}")).unwrap_err().to_string();
             assert!(error.contains(fault), "{error}");

@@ -1,10 +1,11 @@
 //! What probes alone say of a program's traffic.
 
-use contend_formats::task::Probe;
+use contend_formats::cache::CacheProbe;
+use contend_formats::task::{Probe, TaskFile};
 use contend_formats::units::{Gbs, Interval};
 
 use super::priors::{PREFETCH_SLACK, PROBE_ERROR};
-use crate::stats::{largest, z90};
+use crate::stats::{largest, median, noise_of_median, z90};
 
 /// Bounds a program's traffic from probes alone, for when nothing counted its misses.
 ///
@@ -22,6 +23,31 @@ pub fn traffic_from_probes(probes: &[Probe], busy_cores: Option<f64>) -> (Gbs, I
     let fullness = probes.iter().filter_map(max_fullness).fold(1.0, f64::min);
     let high = (per_core.unwrap_or(0.0) * fullness * busy_cores.unwrap_or(1.0)).max(low);
     (Gbs(high), Interval::between(low, high))
+}
+
+/// The same from all the streaming probes in a task file. Without any, nothing bounds the traffic.
+pub fn traffic_bounds(task: &TaskFile) -> (Gbs, Interval) {
+    let of_cache = task.cache.iter().flat_map(|cache| &cache.probes);
+    let streams = of_cache.filter(|probe| probe.footprint_bytes.is_none()).filter_map(as_probe);
+    let probes: Vec<Probe> = task.probes.iter().cloned().chain(streams).collect();
+    if probes.is_empty() {
+        return (Gbs(0.0), Interval(Some(0.0), None));
+    }
+    traffic_from_probes(&probes, task.busy_cores)
+}
+
+fn as_probe(stream: &CacheProbe) -> Option<Probe> {
+    Some(Probe {
+        cores: stream.cores,
+        alone_gbs: stream.alone_gbs,
+        beside_gbs: Gbs(
+            stream.alone_gbs.0 / median(stream.own_slowdowns.iter().copied()).unwrap_or(1.0)
+        ),
+        slowdown: median(stream.slowdowns.iter().copied())?,
+        // One repeat shows no noise, and so bounds nothing from below.
+        noise: noise_of_median(&stream.own_slowdowns).unwrap_or(1.0),
+        ..Probe::default()
+    })
 }
 
 /// The most of a core's misses in flight that a program can use and feel a probe as little as it

@@ -9,7 +9,7 @@ use contend_formats::machine::Site;
 use contend_formats::parameter::{Parameter, ParameterKey};
 use contend_formats::task::TaskFile;
 
-pub use self::bounds::traffic_from_probes;
+pub use self::bounds::{traffic_bounds, traffic_from_probes};
 use self::probes::Probed;
 use self::threads::{Host, Threads};
 use super::request::width;

@@ -29,7 +29,9 @@ pub(super) fn check(groups: &[Group], threads: &[Core]) -> Result<(), Error> {
 fn check_workload(workload: &Workload) -> Result<(), Error> {
     match *workload {
         Workload::Chase { chains, work } => Ok(Chase::check(chains, work)?),
-        Workload::Paced { think, .. } | Workload::SharedLine { think }
+        Workload::Paced { think, .. }
+        | Workload::Footprint { think, .. }
+        | Workload::SharedLine { think }
             if !(0.0..=MAX_THINK.0).contains(&think.0) =>
         {
             Err(Error::ThinkTime(think))

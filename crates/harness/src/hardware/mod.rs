@@ -59,6 +59,9 @@ use crate::experiment::{Disturbance, Experiment, Group, Machine, MachineError, S
 use crate::system::affinity::current_cpu;
 use crate::system::{Host, Throttle};
 
+/// Windows in a row follow each other within a millisecond. After more, something else has had the cache.
+const MAX_WINDOW_GAP: Duration = Duration::from_millis(10);
+
 /// This machine, with a pinned worker on each hardware thread in use.
 pub struct Hardware {
     opened: Instant,
@@ -76,6 +79,8 @@ pub struct Hardware {
     found_plateau: bool,
     has_stall_counter: bool,
     huge_page_share: f64,
+    /// What ran last, and when it ended.
+    last_window: Option<(Vec<Group>, Instant)>,
 }
 
 impl Hardware {
@@ -131,6 +136,7 @@ impl Hardware {
             found_plateau: false,
             has_stall_counter: false,
             huge_page_share: 0.0,
+            last_window: None,
         };
         hardware.description.line_bytes = Bytes(hardware.options.layout.line_bytes as u64);
         if hardware.options.size.is_none() {
@@ -272,15 +278,20 @@ impl Machine for Hardware {
 
     fn run(&mut self, experiment: &Experiment) -> Result<Sample, MachineError> {
         check::check(&experiment.groups, &self.threads)?;
+        let is_cold = self.last_window.take().is_none_or(|(groups, closed)| {
+            groups != experiment.groups || closed.elapsed() > MAX_WINDOW_GAP
+        });
         let mut tasks = Vec::new();
         for group in &experiment.groups {
-            tasks.extend(group.cpus.iter().copied().zip(self.buffers.tasks(&self.workers, group)?));
+            let own = self.buffers.tasks(&self.workers, group, is_cold)?;
+            tasks.extend(group.cpus.iter().copied().zip(own));
         }
         self.note_pages();
 
         let throttled_before = self.throttle.count();
         let all_counts = self.measure(&tasks, experiment.window);
         let all_counts = all_counts.inspect_err(|_| self.buffers.drop_lines())?;
+        self.last_window = Some((experiment.groups.clone(), Instant::now()));
         let throttled =
             (self.throttle.count() > throttled_before).then_some(Disturbance::Throttled);
         self.has_stall_counter |= all_counts.iter().any(|counts| counts.stall_share.is_some());

@@ -1,13 +1,14 @@
 //! A workload on one worker: its data, and the kernel that advances through them.
 
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use contend_formats::measurements::WorkingSet;
 use contend_formats::units::Nanos;
 use contend_kernels::{
-    Chase, Course, Error, Isa, Layout, Levels, Paced, SharedLine, Stores, Stream, StreamKernel,
-    Sweep, Traffic, WORD_BYTES, Walk,
+    Chase, Course, Error, Footprint, Isa, Layout, Levels, Paced, SharedLine, Stores, Stream,
+    StreamKernel, Sweep, Traffic, WORD_BYTES, Walk,
 };
 use hdrhistogram::Histogram;
 
@@ -18,12 +19,16 @@ use super::pool::{ChasePool, StreamPool};
 /// way, so it adds nothing; but ARM's ticks as seldom as every 40 ns, too seldom to time one load.
 pub(super) const LATENCY_BATCH: u32 = 8;
 
+/// The windows in which a footprint has run so far.
+static WINDOWS: AtomicU64 = AtomicU64::new(0);
+
 /// What a worker is to run, with the memory to run it on.
 #[derive(Clone)]
 pub(super) enum Task {
     Sweep { kernel: SweepKernel, pool: Arc<StreamPool>, cache_resident: bool },
     Chase { chains: u32, work: u32, pool: Arc<ChasePool> },
     Levels { sets: Vec<WorkingSet>, scratch: Arc<Mutex<Buffer>> },
+    Footprint { bytes: usize, think: Nanos, scratch: Arc<Mutex<Buffer>>, is_cold: bool },
     SharedLine { think: Nanos, line: Arc<SharedLine> },
 }
 
@@ -101,6 +106,22 @@ impl Task {
                 let mut levels = Levels::new(&legs.zip(shares).collect::<Vec<_>>())?;
                 levels.warm()?;
                 drive(&mut levels, loads(Levels::ROUND_LOADS, Levels::ROUND_LOADS))
+            }
+            Self::Footprint { bytes, think, scratch, is_cold } => {
+                let mut scratch = scratch.lock().unwrap_or_else(PoisonError::into_inner);
+                let length = (bytes / WORD_BYTES).min(scratch.len());
+                let words = &mut scratch[..length];
+                if words.last() == Some(&0) {
+                    // Pages that were never written are all one page of zeros.
+                    words.fill(1);
+                }
+                // A window that took the last one's lines again would find them all in the cache.
+                let seed = WINDOWS.fetch_add(1, Ordering::Relaxed);
+                let mut probe = Footprint::new(words, line_bytes, config.steps(*think), seed)?;
+                if *is_cold {
+                    probe.warm();
+                }
+                drive(&mut probe, loads(1, 1))
             }
             Self::SharedLine { think, line } => drive(
                 &mut RunningSharedLine { line, think_steps: config.steps(*think) },
@@ -219,6 +240,13 @@ impl RunningKernel for RunningChase<'_> {
 impl RunningKernel for Levels<'_> {
     fn advance(&mut self, units: usize) -> Result<(), Error> {
         self.run(units)
+    }
+}
+
+impl RunningKernel for Footprint<'_> {
+    fn advance(&mut self, units: usize) -> Result<(), Error> {
+        self.run(units);
+        Ok(())
     }
 }
 

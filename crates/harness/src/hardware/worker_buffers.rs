@@ -34,11 +34,13 @@ impl WorkerBuffers {
         Self { memory, local_pools, warnings: Vec::new(), layout, lines: BTreeMap::new() }
     }
 
-    /// A task for each of the group's CPUs, which must all have local pools.
+    /// A task for each of the group's CPUs, which must all have local pools. It is cold unless
+    /// it goes straight on from the last window.
     pub(super) fn tasks(
         &mut self,
         workers: &WorkerPool,
         group: &Group,
+        is_cold: bool,
     ) -> Result<Vec<Task>, Error> {
         let keys: Vec<_> = group.cpus.iter().map(|&cpu| self.pool_key(group, cpu)).collect();
         let kernel = match group.workload {
@@ -50,6 +52,14 @@ impl WorkerBuffers {
                 return Ok(keys.iter().map(task).collect());
             }
             Workload::Levels(ref sets) => return self.levels(group, sets, &keys),
+            Workload::Footprint { bytes, think } => {
+                let bytes = bytes.0 as usize;
+                let task = |(&cpu, key): (&CpuId, &PoolKey)| {
+                    let scratch = self.memory.scratch((cpu, key.node), bytes, keys.len())?.buffer;
+                    Ok(Task::Footprint { bytes, think, scratch, is_cold })
+                };
+                return group.cpus.iter().zip(&keys).map(task).collect();
+            }
             Workload::SharedLine { think } => {
                 let task = |&cpu: &CpuId| {
                     let owner = if group.cache_resident { cpu } else { group.cpus[0] };

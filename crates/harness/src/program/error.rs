@@ -61,6 +61,8 @@ pub(super) enum Error {
     Counters(#[from] CounterFault),
     #[error("Valgrind is not installed; install it, or pass --instrument probes")]
     NoValgrind,
+    #[error("the budget leaves no time for Valgrind; raise --budget")]
+    NoTimeForValgrind,
     #[error("cannot keep Valgrind's counts: {0}; set TMPDIR to a folder with room")]
     ValgrindFiles(io::Error),
     #[error("Valgrind wrote no miss counts; check that its Cachegrind tool runs")]

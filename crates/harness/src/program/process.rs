@@ -10,6 +10,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use super::error::Error;
+use super::family::Family;
 use super::supervisor::{self, RunReport};
 use crate::host_lock;
 use crate::system::Confinement;
@@ -56,10 +57,20 @@ impl Program {
         confinement: &Confinement,
         cancelled: &dyn Fn() -> bool,
     ) -> Result<RunReport, Error> {
+        self.run_watched(confinement, &|_| cancelled())
+    }
+
+    /// The same. `cancelled` is shown the program's processes as soon as it starts, and then at intervals.
+    pub(super) fn run_watched(
+        &self,
+        confinement: &Confinement,
+        cancelled: &dyn Fn(Family) -> bool,
+    ) -> Result<RunReport, Error> {
         let (mut supervisor, control_socket, pipe) =
             self.start(confinement).map_err(|error| self.cannot_start(error))?;
         let mut tail = StderrTail { pipe: Some(pipe), bytes: Vec::new(), echo: self.show_output };
-        let waited = self.wait(&control_socket, &mut tail, cancelled);
+        let family = Family::below(supervisor.id());
+        let waited = self.wait(&control_socket, &mut tail, &|| cancelled(family));
         // If the program still runs, this tells the supervisor to end it.
         let _ = control_socket.shutdown(Shutdown::Write);
         let report = RunReport::read(&control_socket);
@@ -95,15 +106,15 @@ impl Program {
         cancelled: &dyn Fn() -> bool,
     ) -> Result<(), Error> {
         let started = Instant::now();
-        while !tail.read_until(control_socket.as_raw_fd(), POLL_INTERVAL) {
-            if cancelled() {
-                return Err(Error::Interrupted);
+        while !cancelled() {
+            if tail.read_until(control_socket.as_raw_fd(), POLL_INTERVAL) {
+                return Ok(());
             }
             if let Some(timeout) = self.timeout.filter(|&timeout| started.elapsed() > timeout) {
                 return Err(Error::TimedOut { name: self.name().into(), timeout });
             }
         }
-        Ok(())
+        Err(Error::Interrupted)
     }
 
     fn cannot_start(&self, cause: io::Error) -> Error {

@@ -14,10 +14,11 @@ use super::misses::MissScale;
 use super::monitor::Monitor;
 use super::probes::{self, CoreSplit};
 use super::process::Program;
-use super::solo::{self, MIN_RUNS};
+use super::solo::{self, MIN_RUNS, Runs};
 use super::supervisor::RunReport;
 use super::traffic::Traffic;
-use super::valgrind::{self, CacheGeometry, NativeRun};
+use super::turns::Turns;
+use super::valgrind::{self, CacheGeometry, NativeRun, Valgrind};
 use super::warning::Warning;
 use crate::experiment::{Disturbance, MachineError};
 use crate::hardware::{Hardware, Options};
@@ -26,6 +27,8 @@ use crate::system::{Confinement, Host};
 
 /// What Valgrind simulates where the system gives no size.
 const DEFAULT_CACHE: Bytes = Bytes(32 << 20);
+/// Valgrind must be done by this part of the budget, since probes say more of a slowdown.
+const VALGRIND_SHARE: f64 = 0.45;
 
 /// What gives a program's traffic.
 #[derive(Debug, Clone, Default)]
@@ -59,6 +62,21 @@ pub struct ProfileOptions {
     pub cpus: Vec<CpuId>,
     /// The last-level cache for Cachegrind to simulate. `None` is this machine's.
     pub simulated_cache: Option<Bytes>,
+    /// The time for describing the program, probes of the cache included. Runs alone and Valgrind
+    /// keep to their part of it, and paced kernels run only if asked for.
+    pub budget: Option<Duration>,
+}
+
+/// What a program's runs alone showed.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Solo {
+    /// Its description so far.
+    pub task: TaskFile,
+    /// The way to compare its runs that suits it and this host.
+    pub turns: Turns,
+    /// How often it has run.
+    pub runs: u32,
 }
 
 struct Profiler<'a> {
@@ -69,6 +87,9 @@ struct Profiler<'a> {
     cores: Vec<Core>,
     confinement: Confinement,
     task: TaskFile,
+    turns: Turns,
+    started: Instant,
+    valgrind_runs: u32,
 }
 
 /// Runs a program and describes it. Warnings are in the task's conditions.
@@ -77,13 +98,33 @@ pub fn profile(
     options: &ProfileOptions,
     monitor: Monitor,
 ) -> Result<TaskFile, MachineError> {
+    Ok(profile_alone(program, options, monitor)?.task)
+}
+
+/// The same, with what a [`ProgramHost`](super::ProgramHost) needs to go on.
+pub fn profile_alone(
+    program: &Program,
+    options: &ProfileOptions,
+    monitor: Monitor,
+) -> Result<Solo, MachineError> {
     let started = Instant::now();
     let host = Host::this()?;
     let threads = host.usable_threads(Some(&options.cpus))?;
     let task = blank(program, options, &host, &threads);
     let cores = host.first_threads(&threads);
     let confinement = Confinement::new(&options.cpus, None);
-    let mut profiler = Profiler { program, options, monitor, host, cores, confinement, task };
+    let mut profiler = Profiler {
+        program,
+        options,
+        monitor,
+        host,
+        cores,
+        confinement,
+        task,
+        turns: Turns::WholeRuns,
+        started,
+        valgrind_runs: 0,
+    };
     let probe = options.probe || matches!(options.instrument, Instrument::Probes);
     if probe {
         CoreSplit::of(&profiler.cores, 1.0)?;
@@ -92,11 +133,12 @@ pub fn profile(
         Some(traffic) => traffic.write_into(&mut profiler.task),
         None => profiler.task.source = Source::Probes,
     }
-    if probe || profiler.task.source == Source::Probes {
+    if probe || profiler.task.source == Source::Probes && options.budget.is_none() {
         profiler.probe()?;
     }
     profiler.task.conditions.seconds = Some(started.elapsed().as_secs_f64());
-    Ok(profiler.task)
+    let Profiler { task, turns, valgrind_runs, .. } = profiler;
+    Ok(Solo { runs: task.run_seconds.len() as u32 + valgrind_runs, task, turns })
 }
 
 fn blank(program: &Program, options: &ProfileOptions, host: &Host, threads: &[Core]) -> TaskFile {
@@ -127,7 +169,7 @@ impl Profiler<'_> {
             Instrument::Cachegrind if !valgrind::is_installed() => Err(Error::NoValgrind),
             Instrument::Cachegrind => {
                 let (native, _) = self.time(None)?;
-                self.by_cachegrind(native).map(Some)
+                self.by_cachegrind(native, None).map(Some)
             }
             Instrument::Counters => {
                 let mut counters = self.counters()?;
@@ -140,17 +182,14 @@ impl Profiler<'_> {
 
     fn by_best(&mut self) -> Result<Option<Traffic>, Error> {
         let (mut counters, has_valgrind) = (self.counters().ok(), valgrind::is_installed());
-        if counters.is_none() {
-            if !has_valgrind {
+        if counters.is_none() && !has_valgrind {
+            if self.options.budget.is_none() {
                 CoreSplit::of(&self.cores, 1.0)?;
             }
-            (self.monitor.say)(if has_valgrind {
-                "No hardware counters open here, so Valgrind will count the misses. It is slow, \
-                 and runs the command again."
-            } else {
-                "No hardware counters open here and Valgrind is not installed, so probes will \
-                 bound the traffic."
-            });
+            (self.monitor.say)(
+                "No hardware counters open here and Valgrind is not installed, so probes will bound \
+                 the traffic.",
+            );
         }
         let (native, counts) = self.time(counters.as_mut())?;
         let mut traffic = None;
@@ -158,7 +197,14 @@ impl Profiler<'_> {
             traffic = self.or_next("Counters", self.by_counters(counts))?;
         }
         if traffic.is_none() && has_valgrind {
-            traffic = self.or_next("Valgrind", self.by_cachegrind(native))?;
+            // With one core there are no probes to leave time for.
+            let share = if self.cores.len() > 1 { VALGRIND_SHARE } else { 1.0 };
+            let deadline = self
+                .options
+                .budget
+                .and_then(|budget| self.started.checked_add(budget.mul_f64(share)));
+            let tried = self.by_cachegrind(native, deadline);
+            traffic = self.or_next("Valgrind", tried)?;
         }
         Ok(traffic)
     }
@@ -172,6 +218,10 @@ impl Profiler<'_> {
         self.monitor.check()?;
         match tried {
             Ok(traffic) => Ok(Some(traffic)),
+            Err(Error::NoTimeForValgrind) => {
+                self.warn(&Warning::NoTimeForValgrind);
+                Ok(None)
+            }
             Err(cause) => {
                 self.warn(&Warning::InstrumentFailed { instrument, cause });
                 Ok(None)
@@ -200,11 +250,23 @@ impl Profiler<'_> {
         Ok(scale.traffic(misses / seconds, self.task.busy_cores.unwrap_or(1.0)))
     }
 
-    fn by_cachegrind(&self, native: NativeRun) -> Result<Traffic, Error> {
+    fn by_cachegrind(
+        &mut self,
+        native: NativeRun,
+        deadline: Option<Instant>,
+    ) -> Result<Traffic, Error> {
         let own = self.cores.first().and_then(|core| self.host.last_level_cache(core.cpu));
         let bytes = self.options.simulated_cache.or(own.map(|cache| cache.bytes));
         let cache = CacheGeometry { bytes: bytes.unwrap_or(DEFAULT_CACHE), line: self.host.line() };
-        valgrind::traffic(self.program, &self.confinement, cache, native, self.monitor)
+        let mut valgrind =
+            Valgrind::new(self.program, &self.confinement, native, deadline, self.monitor);
+        let traffic = valgrind.traffic(cache);
+        if traffic.is_ok() && self.options.budget.is_some() {
+            let misses = valgrind.misses_in_smaller(cache);
+            self.task.cache.get_or_insert_default().misses = misses;
+        }
+        self.valgrind_runs = valgrind.runs();
+        traffic
     }
 
     fn by_perf_stat(&mut self, stat: &PerfStat) -> Result<Traffic, Error> {
@@ -251,7 +313,10 @@ impl Profiler<'_> {
     ) -> Result<(NativeRun, Counts), Error> {
         let throttle = self.host.throttle();
         let throttled_before = throttle.count();
-        let reports = solo::run(self.program, &self.confinement, self.options.runs, self.monitor)?;
+        let schedule = solo::schedule(self.options.runs, self.options.budget);
+        let Runs { reports, holds_file_or_socket } =
+            solo::run(self.program, &self.confinement, schedule, self.monitor)?;
+        self.turns = Turns::suiting(&reports, holds_file_or_socket, self.host.memory_room().bytes);
         let counts = counters.map(ThreadCounters::read).unwrap_or_default();
         let cores = |busy: fn(&RunReport) -> Duration| {
             median(reports.iter().map(|report| busy(report).div_duration_f64(report.elapsed)))

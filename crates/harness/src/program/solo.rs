@@ -1,11 +1,13 @@
 //! Times a program that runs alone.
 
-use std::time::Duration;
+use std::cell::Cell;
+use std::time::{Duration, Instant};
 
 use contend_experiment::rounds::{Attempt, Runner, Schedule};
 use contend_experiment::stats::median;
 
 use super::error::Error;
+use super::family::Family;
 use super::monitor::Monitor;
 use super::process::Program;
 use super::supervisor::RunReport;
@@ -16,26 +18,52 @@ use crate::system::Confinement;
 pub(super) const MIN_RUNS: u32 = 3;
 const MAX_RUNS: u32 = 10;
 const ENOUGH_TIME: Duration = Duration::from_secs(2);
+/// Within a budget, the runs alone take this part of it.
+const BUDGET_SHARE: f64 = 0.075;
+/// Looking at a program's open files takes some 50 µs, which this keeps out of its time.
+const LOOK_INTERVAL: Duration = Duration::from_millis(40);
 /// Below this, starting the process is a good part of a run.
 const SHORT_SECONDS: f64 = 0.05;
 /// The slowest run over the fastest, above which the user is warned.
 const UNSTEADY_RATIO: f64 = 1.25;
 
-/// Times the program `runs` times, or as often as its length suggests.
+/// A program's runs alone.
+pub(super) struct Runs {
+    pub(super) reports: Vec<RunReport>,
+    /// Whether the first was seen with a socket open, or a file for writing.
+    pub(super) holds_file_or_socket: bool,
+}
+
+/// How often the program is timed: `runs` times, or as often as its length and the budget suggest.
+pub(super) fn schedule(runs: Option<u32>, budget: Option<Duration>) -> Schedule {
+    match (runs, budget) {
+        (Some(runs), _) => Schedule::exactly(runs.max(1)),
+        (None, Some(budget)) => Schedule::within(budget.mul_f64(BUDGET_SHARE), 1..=MAX_RUNS),
+        (None, None) => Schedule::within(ENOUGH_TIME, MIN_RUNS..=MAX_RUNS),
+    }
+}
+
 pub(super) fn run(
     program: &Program,
     confinement: &Confinement,
-    runs: Option<u32>,
+    schedule: Schedule,
     monitor: Monitor,
-) -> Result<Vec<RunReport>, Error> {
-    let schedule = match runs {
-        Some(runs) => Schedule::exactly(runs.max(1)),
-        None => Schedule::within(ENOUGH_TIME, MIN_RUNS..=MAX_RUNS),
-    };
+) -> Result<Runs, Error> {
+    let (holds_file_or_socket, looked) = (Cell::new(false), Cell::new(Instant::now()));
     let mut reports = Vec::new();
     monitor.check()?;
     Runner::default().run(1, schedule, monitor.stop, |turn| {
-        match program.run(confinement, &|| monitor.check().is_err()) {
+        let cancelled = |family: Family| {
+            if turn.round == 0
+                && !holds_file_or_socket.get()
+                && looked.get().elapsed() > LOOK_INTERVAL
+            {
+                holds_file_or_socket.set(family.holds_file_or_socket());
+                looked.set(Instant::now());
+            }
+            monitor.check().is_err()
+        };
+        match program.run_watched(confinement, &cancelled) {
             Ok(report) => {
                 reports.push(report);
                 Ok(Attempt::new(report.elapsed, None))
@@ -45,7 +73,7 @@ pub(super) fn run(
         }
     })?;
     monitor.check()?;
-    Ok(reports)
+    Ok(Runs { reports, holds_file_or_socket: holds_file_or_socket.get() })
 }
 
 /// What makes a run time hard to trust.

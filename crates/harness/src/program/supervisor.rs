@@ -16,6 +16,7 @@ use std::process::Command;
 use std::ptr::null_mut;
 use std::time::{Duration, Instant};
 
+use contend_formats::units::Bytes;
 use libc::{c_int, c_ulong, pid_t};
 
 use crate::system::Confinement;
@@ -36,21 +37,31 @@ pub(super) struct RunReport {
     pub(super) system: Duration,
     /// Whether it left processes running.
     pub(super) left_orphans: bool,
+    /// The most memory that one of its processes held.
+    pub(super) peak_memory: Bytes,
 }
 
 impl RunReport {
     pub(super) fn read(mut control_socket: &UnixStream) -> io::Result<Self> {
-        let mut words = [[0; 8]; 5];
+        let mut words = [[0; 8]; 6];
         control_socket.read_exact(words.as_flattened_mut())?;
-        let [status, elapsed, user, system, orphans] = words.map(u64::from_ne_bytes);
+        let [status, elapsed, user, system, orphans, peak] = words.map(u64::from_ne_bytes);
         let [elapsed, user, system] = [elapsed, user, system].map(Duration::from_nanos);
-        Ok(Self { status: status as c_int, elapsed, user, system, left_orphans: orphans != 0 })
+        let (left_orphans, peak_memory) = (orphans != 0, Bytes(peak));
+        Ok(Self { status: status as c_int, elapsed, user, system, left_orphans, peak_memory })
     }
 
     fn write(self, control_socket: RawFd) {
         let [elapsed, user, system] =
             [self.elapsed, self.user, self.system].map(|time| time.as_nanos() as u64);
-        let words = [self.status as u64, elapsed, user, system, self.left_orphans.into()];
+        let words = [
+            self.status as u64,
+            elapsed,
+            user,
+            system,
+            self.left_orphans.into(),
+            self.peak_memory.0,
+        ];
         // SAFETY: the call reads the array and no more.
         unsafe { libc::write(control_socket, words.as_ptr().cast(), size_of_val(&words)) };
     }
@@ -129,7 +140,9 @@ fn supervise(program: pid_t, started: Instant, control_socket: RawFd, exits: Raw
     };
     let [user, system] = [usage.ru_utime, usage.ru_stime]
         .map(|time| Duration::from_micros(time.tv_sec as u64 * 1_000_000 + time.tv_usec as u64));
-    RunReport { status: status.unwrap_or(libc::SIGKILL), elapsed, user, system, left_orphans }
+    let (status, peak_memory) =
+        (status.unwrap_or(libc::SIGKILL), Bytes((usage.ru_maxrss as u64) << 10));
+    RunReport { status, elapsed, user, system, left_orphans, peak_memory }
 }
 
 /// Waits until a child exits, or until the control socket closes, which gives `false`.
@@ -170,6 +183,8 @@ fn reap(program: pid_t, program_status: &mut Option<c_int>) -> bool {
 fn end_all(program: pid_t, status: &mut Option<c_int>) {
     let begun = Instant::now();
     signal_all(program, libc::SIGTERM);
+    // A copy that waits for its time slice acts on that only once it runs.
+    signal_all(program, libc::SIGCONT);
     while reap(program, status) && begun.elapsed() < KILL_TIMEOUT {
         if begun.elapsed() > GRACE_PERIOD {
             signal_all(program, libc::SIGKILL);

@@ -155,7 +155,7 @@ impl PinnedProgram<'_> {
 }
 
 /// Each group over the undisturbed windows, or over all of them if most were disturbed.
-fn summarise(samples: &[Sample]) -> (Vec<GroupSample>, Option<Disturbance>) {
+pub(super) fn summarise(samples: &[Sample]) -> (Vec<GroupSample>, Option<Disturbance>) {
     let (undisturbed, disturbed): (Vec<&Sample>, Vec<&Sample>) =
         samples.iter().partition(|sample| sample.disturbance.is_none());
     let kept = if undisturbed.len() >= disturbed.len() { undisturbed } else { disturbed };

@@ -8,10 +8,11 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use contend_formats::cache::SimulatedMisses;
 use contend_formats::task::Source;
-use contend_formats::units::Bytes;
+use contend_formats::units::{Bytes, Gbs};
 
 use super::error::Error;
 use super::monitor::Monitor;
@@ -24,6 +25,12 @@ use crate::system::Confinement;
 const TIMEOUT_FACTOR: u32 = 100;
 /// What start-up and clearing the simulated cache may take.
 const START_UP: Duration = Duration::from_secs(30);
+/// Cachegrind takes 5 to 50 times as long as a native run. It is started only with time for this
+/// many, since a run that is cut short is wasted.
+const USUAL_SLOWDOWN: f64 = 25.0;
+const CALLGRIND_SLOWDOWN: f64 = 4.0;
+/// The real cache's size over that of the further ones, which show the program's miss curve.
+const SMALLER_CACHES: [u64; 2] = [4, 16];
 /// A real cache has prefetchers and no strict LRU, and large copies bypass it.
 const SIMULATION_ERROR: f64 = 0.25;
 /// An uncertainty below this share of the traffic, or below this many GB/s, is not worth another run.
@@ -82,76 +89,134 @@ impl CacheGeometry {
     }
 }
 
-/// Runs the program again under Valgrind, and sets its misses over the native time.
-pub(super) fn traffic(
-    program: &Program,
-    confinement: &Confinement,
-    cache: CacheGeometry,
+/// Runs one program under Valgrind, as often as time allows.
+pub(super) struct Valgrind<'a> {
+    program: &'a Program,
+    confinement: &'a Confinement,
     native: NativeRun,
-    monitor: Monitor,
-) -> Result<Traffic, Error> {
-    let count = |tool| count(tool, program, confinement, cache, monitor);
-    let gbs = |lines: f64| lines * cache.line.0 as f64 / native.seconds / 1e9;
-    (monitor.say)(&format!(
-        "Running the command again under Valgrind's Cachegrind. That is slow: expect {:.0} to {:.0} s.",
-        (5.0 * native.seconds).ceil(),
-        (30.0 * native.seconds).ceil() + 1.0
-    ));
-    let first = count(Tool::Cachegrind)?;
-    let (mut fetched, mut written) = (first.read_misses + first.write_misses, first.write_misses);
-    let mut unseen = first.read_misses.min(first.writes - first.write_misses);
-    let uncertain = if first.forked { fetched + written } else { unseen };
-    if uncertain > NEGLIGIBLE_SHARE * (fetched + written) && gbs(uncertain) > NEGLIGIBLE_GBS {
-        (monitor.say)(
-            "Running it once more under Callgrind, which counts write-backs and follows forks.",
-        );
-        let second = count(Tool::Callgrind)?;
-        fetched = second.read_misses + second.write_misses;
-        // LineCounts that are still dirty at the end are written back too, but later.
-        (written, unseen) = (second.write_backs.max(second.write_misses), 0.0);
+    deadline: Option<Instant>,
+    monitor: Monitor<'a>,
+    /// How long the first run took.
+    first_run: Option<Duration>,
+    runs: u32,
+    misses: Vec<SimulatedMisses>,
+}
+
+impl<'a> Valgrind<'a> {
+    pub(super) fn new(
+        program: &'a Program,
+        confinement: &'a Confinement,
+        native: NativeRun,
+        deadline: Option<Instant>,
+        monitor: Monitor<'a>,
+    ) -> Self {
+        let misses = Vec::new();
+        Self { program, confinement, native, deadline, monitor, first_run: None, runs: 0, misses }
     }
-    let total = fetched + written;
-    Ok(Traffic {
-        source: Source::Cachegrind,
-        how: format!("Valgrind, simulating a cache of {}", Bytes(cache.ways_and_bytes().1)),
-        gbs: gbs(total),
-        low_gbs: gbs(total) * (1.0 - SIMULATION_ERROR),
-        high_gbs: gbs(total + unseen) * (1.0 + SIMULATION_ERROR) + native.system_cores * SYSTEM_GBS,
-        write_share: (total > 0.0).then(|| written / total),
-        warnings: unseen_system(native, gbs(total)).into_iter().collect(),
-    })
+
+    pub(super) fn runs(&self) -> u32 {
+        self.runs
+    }
+
+    /// The misses counted so far, and those in smaller caches while there is time.
+    pub(super) fn misses_in_smaller(&mut self, cache: CacheGeometry) -> Vec<SimulatedMisses> {
+        for divisor in SMALLER_CACHES {
+            let smaller = CacheGeometry { bytes: Bytes(cache.bytes.0 / divisor), ..cache };
+            if self.deadline.is_none() || !self.has_time_for(Tool::Cachegrind) {
+                break;
+            }
+            (self.monitor.say)(&format!("Counting its misses in a cache of {}.", smaller.bytes));
+            if self.count(Tool::Cachegrind, smaller).is_err() {
+                break;
+            }
+        }
+        self.misses.clone()
+    }
+
+    fn has_time_for(&self, tool: Tool) -> bool {
+        let cachegrind =
+            self.first_run.map_or(USUAL_SLOWDOWN * self.native.seconds, |time| time.as_secs_f64());
+        let needed = cachegrind * if tool == Tool::Callgrind { CALLGRIND_SLOWDOWN } else { 1.1 };
+        let left = |deadline: Instant| deadline.saturating_duration_since(Instant::now());
+        self.deadline.is_none_or(|deadline| needed <= left(deadline).as_secs_f64())
+    }
+
+    fn gbs(&self, lines: f64, cache: CacheGeometry) -> f64 {
+        lines * cache.line.0 as f64 / self.native.seconds / 1e9
+    }
+
+    /// Runs the program again, and sets its misses over the native time.
+    pub(super) fn traffic(&mut self, cache: CacheGeometry) -> Result<Traffic, Error> {
+        if !self.has_time_for(Tool::Cachegrind) {
+            return Err(Error::NoTimeForValgrind);
+        }
+        let (native, monitor) = (self.native, self.monitor);
+        (monitor.say)(&format!(
+            "Running the command again under Valgrind's Cachegrind. That is slow: expect {:.0} to {:.0} s.",
+            (5.0 * native.seconds).ceil(),
+            (30.0 * native.seconds).ceil() + 1.0
+        ));
+        let first = self.count(Tool::Cachegrind, cache)?;
+        let (mut fetched, mut written) =
+            (first.read_misses + first.write_misses, first.write_misses);
+        let mut unseen = first.read_misses.min(first.writes - first.write_misses);
+        let uncertain = if first.forked { fetched + written } else { unseen };
+        let matters = uncertain > NEGLIGIBLE_SHARE * (fetched + written)
+            && self.gbs(uncertain, cache) > NEGLIGIBLE_GBS;
+        // A fork's misses were counted twice, so without Callgrind there may be far fewer.
+        let mut may_be_doubled = matters && first.forked;
+        if matters && self.has_time_for(Tool::Callgrind) {
+            (monitor.say)(
+                "Running it once more under Callgrind, which counts write-backs and follows forks.",
+            );
+            let second = self.count(Tool::Callgrind, cache)?;
+            may_be_doubled = false;
+            fetched = second.read_misses + second.write_misses;
+            // Lines that are still dirty at the end are written back too, but later.
+            (written, unseen) = (second.write_backs.max(second.write_misses), 0.0);
+        }
+        let total = fetched + written;
+        let gbs = |lines| self.gbs(lines, cache);
+        Ok(Traffic {
+            source: Source::Cachegrind,
+            how: format!("Valgrind, simulating a cache of {}", Bytes(cache.ways_and_bytes().1)),
+            gbs: gbs(total),
+            low_gbs: if may_be_doubled { 0.0 } else { gbs(total) * (1.0 - SIMULATION_ERROR) },
+            high_gbs: gbs(total + unseen) * (1.0 + SIMULATION_ERROR)
+                + native.system_cores * SYSTEM_GBS,
+            write_share: (total > 0.0).then(|| written / total),
+            warnings: unseen_system(native, gbs(total)).into_iter().collect(),
+        })
+    }
+
+    fn count(&mut self, tool: Tool, cache: CacheGeometry) -> Result<LineCounts, Error> {
+        let folder = tempfile::tempdir().map_err(Error::ValgrindFiles)?;
+        let mut simulated = self.program.clone();
+        simulated.command.splice(..0, arguments(tool, cache, folder.path()));
+        let stretched =
+            |native: Duration| native.saturating_mul(TIMEOUT_FACTOR).saturating_add(START_UP);
+        simulated.timeout = self.program.timeout.map(stretched);
+        let is_late = || self.deadline.is_some_and(|deadline| Instant::now() > deadline);
+        let run = simulated.run(self.confinement, &|| self.monitor.check().is_err() || is_late());
+        let run = run.map_err(|error| if is_late() { Error::NoTimeForValgrind } else { error });
+        self.runs += 1;
+        self.first_run.get_or_insert(run?.elapsed);
+        let lines = LineCounts::in_folder(folder.path()).map_err(Error::ValgrindFiles)?;
+        if lines.read_misses == 0.0 {
+            return Err(Error::NoValgrindCounts);
+        }
+        if tool == Tool::Cachegrind && !lines.forked {
+            let fetched = Gbs(self.gbs(lines.read_misses + lines.write_misses, cache));
+            self.misses.push(SimulatedMisses::new(Bytes(cache.ways_and_bytes().1), fetched));
+        }
+        Ok(lines)
+    }
 }
 
 fn unseen_system(native: NativeRun, gbs: f64) -> Option<Warning> {
     let system_cores = native.system_cores;
     let matters = system_cores > NEGLIGIBLE_SYSTEM_CORES && system_cores * SYSTEM_GBS > gbs;
     matters.then_some(Warning::UnseenSystemTime { system_cores })
-}
-
-fn count(
-    tool: Tool,
-    program: &Program,
-    confinement: &Confinement,
-    cache: CacheGeometry,
-    monitor: Monitor,
-) -> Result<LineCounts, Error> {
-    let folder = tempfile::tempdir().map_err(Error::ValgrindFiles)?;
-    let mut simulated = program.clone();
-    simulated.command.splice(..0, arguments(tool, cache, folder.path()));
-    let stretched =
-        |native: Duration| native.saturating_mul(TIMEOUT_FACTOR).saturating_add(START_UP);
-    simulated.timeout = program.timeout.map(stretched);
-    simulated.run(confinement, &|| monitor.check().is_err())?;
-    let mut lines = LineCounts::default();
-    for entry in folder.path().read_dir().map_err(Error::ValgrindFiles)? {
-        let file =
-            entry.and_then(|entry| File::open(entry.path())).map_err(Error::ValgrindFiles)?;
-        lines.add(BufReader::new(file)).map_err(Error::ValgrindFiles)?;
-    }
-    if lines.read_misses > 0.0 {
-        return Ok(lines);
-    }
-    Err(Error::NoValgrindCounts)
 }
 
 fn arguments(tool: Tool, cache: CacheGeometry, folder: &Path) -> Vec<String> {
@@ -177,6 +242,14 @@ fn arguments(tool: Tool, cache: CacheGeometry, folder: &Path) -> Vec<String> {
 }
 
 impl LineCounts {
+    fn in_folder(folder: &Path) -> io::Result<Self> {
+        let mut lines = Self::default();
+        for entry in folder.read_dir()? {
+            lines.add(BufReader::new(File::open(entry?.path())?))?;
+        }
+        Ok(lines)
+    }
+
     /// Adds one output file: `events:` names the columns of `summary:`, which drops trailing zeros.
     fn add(&mut self, file: impl BufRead) -> io::Result<()> {
         let mut events = String::new();

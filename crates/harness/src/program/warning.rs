@@ -11,6 +11,8 @@ pub(super) enum Warning {
     OrphansEnded,
     InstrumentFailed { instrument: &'static str, cause: Error },
     MissesOnly,
+    CopiesClash,
+    NoTimeForValgrind,
     SystemWideCounts,
     UnseenSystemTime { system_cores: f64 },
     ProbedOnFewerCores { busy_cores: f64, probed_cores: usize },
@@ -34,6 +36,14 @@ impl fmt::Display for Warning {
             Self::InstrumentFailed { instrument, cause } => {
                 write!(f, "{instrument} could not be used: {cause}")
             }
+            Self::CopiesClash => f.write_str(
+                "The command failed while several copies of it were under way, so it was timed in \
+                 whole runs, which are noisier. Pass --turns runs to start with those.",
+            ),
+            Self::NoTimeForValgrind => f.write_str(
+                "The budget leaves no time for Valgrind, so the traffic is not counted. Raise \
+                 --budget, or pass --instrument cachegrind.",
+            ),
             Self::MissesOnly => f.write_str(
                 "Misses leave out write-backs and often prefetches, so the traffic is a lower \
                  bound. Count at the memory controller, or run `contend profile` on that machine.",

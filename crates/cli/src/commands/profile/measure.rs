@@ -2,27 +2,58 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
+use std::time::Instant;
 
 use anyhow::{Context, bail};
-use contend_calibration::predict::traffic_from_probes;
+use contend_calibration::predict::traffic_bounds;
+use contend_calibration::{ProbeBudget, probe_cache};
 use contend_formats::machine::Conditions;
 use contend_formats::task::{Source, TaskFile};
-use contend_harness::program::{Instrument, Monitor, ProfileOptions, Program, profile};
+use contend_harness::program::{
+    Instrument, Monitor, ProfileOptions, Program, ProgramHost, Turns, profile_alone,
+};
 use contend_reports::figures::shell_line;
 
 use crate::output::Output;
 
+/// A long program runs this often by default: once to be timed, and then alone and beside four probes.
+const DEFAULT_RUNS: u32 = 6;
+/// The part of the budget that is planned. The rest is for runs that take longer than the last.
+const PLANNED_SHARE: f64 = 0.93;
+
+/// How a program is timed beside probes of the cache.
+#[derive(Clone, Copy)]
+pub(super) struct Probing {
+    /// `None` is what suits the program.
+    pub(super) turns: Option<Turns>,
+    /// Whether a program too long for the budget still gets its usual runs.
+    pub(super) may_overrun: bool,
+}
+
 pub(super) fn measure(
     program: &Program,
     options: &ProfileOptions,
+    probing: Option<Probing>,
     output: &Output,
     stop: &AtomicBool,
 ) -> anyhow::Result<TaskFile> {
-    let started = jiff::Timestamp::now();
-    let mut task = profile(program, options, Monitor { stop, say: &|news| output.note(news) })?;
+    let (started, clock) = (jiff::Timestamp::now(), Instant::now());
+    let monitor = Monitor { stop, say: &|news| output.note(news) };
+    let mut solo = profile_alone(program, options, monitor)?;
+    if let Some((probing, budget)) = probing.zip(options.budget) {
+        solo.turns = probing.turns.unwrap_or(solo.turns);
+        let mut host = ProgramHost::open(program, &solo, monitor)?;
+        let time = budget.mul_f64(PLANNED_SHARE).saturating_sub(clock.elapsed());
+        let runs = if probing.may_overrun { DEFAULT_RUNS.saturating_sub(solo.runs) } else { 0 };
+        probe_cache(&mut host, &mut solo.task, ProbeBudget::new(time, runs), monitor.say)?;
+        if let Some(cache) = &mut solo.task.cache {
+            cache.sliced = !cache.probes.is_empty() && host.turns() == Turns::Slices;
+        }
+        solo.task.conditions.seconds = Some(clock.elapsed().as_secs_f64());
+    }
+    let mut task = solo.task;
     if task.source == Source::Probes {
-        (task.bandwidth_gbs, task.bandwidth_interval) =
-            traffic_from_probes(&task.probes, task.busy_cores);
+        (task.bandwidth_gbs, task.bandwidth_interval) = traffic_bounds(&task);
     }
     task.check().context("the measured figures are impossible")?;
     stamp(&mut task.conditions, started, output);
@@ -52,7 +83,7 @@ pub(crate) fn remeasure(
     options.probe = !task.probes.is_empty();
     options.runs = u32::try_from(task.run_seconds.len()).ok().filter(|&runs| runs > 0);
     (options.cpus, options.simulated_cache) = (task.cpus.clone(), task.simulated_cache_bytes);
-    let mut again = measure(&stored_program(task, output)?, &options, output, stop)?;
+    let mut again = measure(&stored_program(task, output)?, &options, None, output, stop)?;
     if !task.name.is_empty() {
         again.name = task.name.clone();
     }

@@ -12,9 +12,10 @@ use contend_formats::parse;
 use contend_formats::profile::Profile;
 use contend_formats::units::{Bytes, CpuId};
 use contend_harness::host_lock::HostLock;
-use contend_harness::program::{Instrument, ProfileOptions, Program};
+use contend_harness::program::{Instrument, ProfileOptions, Program, Turns};
 use contend_reports::terminal;
 
+use self::measure::Probing;
 pub(crate) use self::measure::{remeasure, stamp, stored_program};
 use super::Exit;
 use crate::output::Output;
@@ -23,11 +24,14 @@ use crate::{files, interrupt};
 const EXAMPLES: &str = "\
 Examples:
   contend profile --out xz.json -- xz -c big.tar
-  contend profile --out job.json --profile profile.json --probe -- ./job input.dat
+  contend profile --out job.json --budget 5m -- ./job input.dat
   contend profile --out sort.json -- sh -c 'sort < words.txt'
   contend profile --out job.json --perf-stat counts.txt
 
-The command runs several times, with no shell and no input, and its output is discarded.";
+The command runs several times, alone and beside probes, with no shell and no input, and its output
+is discarded.";
+
+const DEFAULT_BUDGET: Duration = Duration::from_secs(60);
 
 /// Spelt out, since clap would take `Vec` to mean a flag that repeats.
 type CpuList = Vec<CpuId>;
@@ -50,10 +54,19 @@ pub(crate) struct Args {
     /// Take the traffic from a `perf stat` output. The command may then be left out
     #[arg(long, value_name = "FILE", conflicts_with = "instrument")]
     perf_stat: Option<PathBuf>,
-    /// Also time the command beside paced kernels, which narrows a prediction's interval
+    /// The most time to take, such as 20s or 5m [default: 60s, or six runs of a longer command]
+    #[arg(long, value_name = "TIME", value_parser = parse::duration)]
+    budget: Option<Duration>,
+    /// How the runs beside probes take turns [default: slices on a host that drifts, where safe]
+    #[arg(long, value_enum)]
+    turns: Option<TurnsChoice>,
+    /// Leave out the probes of the cache, as for a baseline of `check`
+    #[arg(long, conflicts_with = "turns")]
+    no_cache_probes: bool,
+    /// Also time the command beside kernels that nearly fill the memory, outside the budget
     #[arg(long, requires = "command")]
     probe: bool,
-    /// Timed runs, and rounds of probes [default: 3, or up to 10 of a quick command]
+    /// Timed runs, and rounds of probes [default: as many as suit the budget, up to 10]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=10_000))]
     runs: Option<u32>,
     /// The last-level cache for Cachegrind to simulate [default: this machine's]
@@ -90,6 +103,14 @@ enum Choice {
     Probes,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum TurnsChoice {
+    /// Several copies are under way at once, and one runs at a time
+    Slices,
+    /// One run ends before the next starts
+    Runs,
+}
+
 impl RunArgs {
     pub(super) fn apply(&self, mut program: Program) -> Program {
         (program.timeout, program.show_output) = (self.timeout, self.show_output);
@@ -107,7 +128,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     let _lock = (!args.command.is_empty()).then(lock).transpose()?;
 
     let program = args.run.apply(Program::new(args.command.clone()));
-    let mut task = measure::measure(&program, &options, output, &stop)
+    let mut task = measure::measure(&program, &options, args.probing(), output, &stop)
         .with_context(|| format!("{} was not written", args.out.display()))?;
     let stem = || args.out.file_stem().unwrap_or_default().to_string_lossy().into_owned();
     task.name = args.name.clone().unwrap_or_else(stem);
@@ -130,7 +151,18 @@ impl Args {
         (options.probe, options.runs) = (self.probe, self.runs);
         options.cpus = self.run.cpus.clone().unwrap_or_default();
         options.simulated_cache = self.cache_size;
+        let probes_cache = self.probing().is_some();
+        options.budget = self.budget.or(probes_cache.then_some(DEFAULT_BUDGET));
         Ok(options)
+    }
+
+    fn probing(&self) -> Option<Probing> {
+        let turns = self.turns.map(|choice| match choice {
+            TurnsChoice::Slices => Turns::Slices,
+            TurnsChoice::Runs => Turns::WholeRuns,
+        });
+        let probing = Probing { turns, may_overrun: self.budget.is_none() };
+        (!self.no_cache_probes && !self.command.is_empty()).then_some(probing)
     }
 }
 
