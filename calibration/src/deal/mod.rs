@@ -10,3 +10,6 @@ pub(crate) use self::cores::{CoreGroup, Cores, GroupId, Slot};
 pub(crate) use self::dealer::{Dealer, Hand, Overfull};
 pub(crate) use self::place::NoSuchPlace;
 pub use self::place::{Place, Placement};
+
+/// Far above any machine, and low enough that a damaged file cannot take all the memory there is.
+pub(crate) const MAX_CORES: u32 = 65_536;

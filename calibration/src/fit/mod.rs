@@ -6,6 +6,7 @@ mod levels;
 mod machine;
 pub(crate) mod network;
 mod notes;
+pub(crate) mod programs;
 mod sharing;
 mod summary;
 mod tokens;
@@ -19,5 +20,15 @@ use crate::Error;
 ///
 /// The same measurements always give the same profile.
 pub fn fit(measurements: &Measurements) -> Result<Profile, Error> {
-    machine::fit(measurements)
+    let (timed, others) = programs::split(&measurements.rows);
+    if timed.is_empty() {
+        return machine::fit(measurements);
+    }
+    let conditions = measurements.conditions.clone();
+    let profile = if others.iter().any(|row| !row.withheld && row.disturbed.is_none()) {
+        machine::fit(&Measurements { conditions, rows: others })?
+    } else {
+        Profile { conditions, ..Profile::default() }
+    };
+    programs::fit(&timed, profile)
 }

@@ -32,7 +32,10 @@ impl<'a> Ladder<'a> {
             let width = machine.entries[task].task.cores();
             let (groups, steps): (Vec<usize>, _) =
                 search::fill(machine.for_search(&[task]), width).into_iter().unzip();
-            (machine.on_cores(groups.into_iter().map(|group| (group, task))), steps)
+            let jobs = machine.on_cores(groups.into_iter().map(|group| (group, task)));
+            let steps =
+                if machine.has_miss_curve(task) { steps_of(machine, task, &jobs) } else { steps };
+            (jobs, steps)
         };
         Self { machine, jobs, steps, predictions: BTreeMap::new() }
     }
@@ -75,7 +78,9 @@ impl<'a> Ladder<'a> {
 fn steps_of(machine: &Machine, task: usize, jobs: &[PlacedJob]) -> Vec<Step> {
     let is_plain = |job: &PlacedJob| {
         let (_, spans_sites) = machine.site_of(job);
-        !spans_sites && job.slots.iter().all(|slot| slot.thread == 0)
+        !spans_sites
+            && !machine.has_miss_curve(task)
+            && job.slots.iter().all(|slot| slot.thread == 0)
     };
     let groups = |job: &PlacedJob| job.slots.iter().map(|slot| slot.group.0).collect();
     // These need no new network for each count, which makes them ten times as fast.

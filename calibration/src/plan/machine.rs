@@ -15,6 +15,7 @@ use super::search::{self, JobFlow};
 use crate::Error;
 use crate::deal::{Dealer, GroupId, Hand, Slot};
 use crate::fit::network::model::{Batch, Circuit, Job};
+use crate::fit::programs::model::{Behaviour, Lineup};
 use crate::predict::{MixEntry, Place, Placement, Predictor, Resolved};
 
 /// Two solutions of one network agree to about 1e-9, so slowdowns this near are the same.
@@ -49,6 +50,8 @@ struct AtSite {
     solo: Gbs,
     /// The same anywhere in the task's place, for a copy that spans sites.
     solo_spanning: Gbs,
+    /// Its most probable behaviour in a cache, where that is known.
+    behaviour: Option<Behaviour>,
 }
 
 /// A task on a machine that can run it.
@@ -98,6 +101,20 @@ impl<'a> Machine<'a> {
 
     pub(super) fn runs(&self, task: usize) -> bool {
         self.tasks[task].is_ok()
+    }
+
+    fn any_site(&self, task: usize) -> Option<&AtSite> {
+        self.tasks[task].as_ref().ok()?.sites.values().next()
+    }
+
+    /// Whether a task's speed depends on the cache that its neighbours leave it.
+    pub(super) fn has_miss_curve(&self, task: usize) -> bool {
+        self.any_site(task).is_some_and(|own| own.behaviour.is_some())
+    }
+
+    /// Roughly how fast one copy fills a cache, in GB/s.
+    pub(super) fn fill_rate(&self, task: usize) -> f64 {
+        self.any_site(task).map_or(0.0, |own| own.solo.0)
     }
 
     /// Whether a task's place lets it run in a core group.
@@ -192,14 +209,15 @@ impl<'a> Machine<'a> {
 
     /// How each job runs beside the others. It costs far less than a prediction, which has intervals.
     pub(super) fn estimate(&self, jobs: &[PlacedJob]) -> Vec<Outcome> {
-        let model = &self.predictor.model;
-        let (mut merged, mut solo): (Vec<Job>, Vec<Gbs>) = (Vec::new(), Vec::new());
+        let (mut merged, mut solo, mut behaviours): (Vec<Job>, Vec<Gbs>, _) =
+            (Vec::new(), Vec::new(), Vec::new());
         let classes = like_jobs(jobs);
         for (job, &class) in jobs.iter().zip(&classes) {
             if class == merged.len() {
                 let (site, spans_sites) = self.site_of(job);
                 let Some(at_site) = self.at_site(job.task, site) else { return Vec::new() };
                 solo.push(if spans_sites { at_site.solo_spanning } else { at_site.solo });
+                behaviours.push(at_site.behaviour);
                 merged.push(Job {
                     source: at_site.resolved.source,
                     placement: self.entries[job.task].place.placement,
@@ -209,10 +227,9 @@ impl<'a> Machine<'a> {
             }
             merged[class].slots.extend(job.slots.iter().map(|&slot| self.usable.model_slot(slot)));
         }
-        let circuit = Circuit::of(&model.wiring, &merged);
-        let traffic = circuit.solve(model.values(), &mut Solver::default());
+        let traffic = rates(&self.predictor, &merged, &behaviours);
         let outcome = |class: usize| {
-            let own = (traffic[class] / merged[class].copies()).min(solo[class].0);
+            let own = traffic[class].min(solo[class].0);
             Outcome { slowdown: solo[class].0 / own, traffic: Gbs(own) }
         };
         classes.into_iter().map(outcome).collect()
@@ -250,6 +267,17 @@ impl<'a> Machine<'a> {
         })?;
         Ok((prediction, rows))
     }
+}
+
+/// The work of one copy of each job per unit of time, in GB/s of the traffic that it has alone.
+fn rates(predictor: &Predictor, jobs: &[Job], behaviours: &[Option<Behaviour>]) -> Vec<f64> {
+    let (wiring, at) = (&predictor.model.wiring, predictor.model.values());
+    if behaviours.iter().all(Option::is_none) {
+        let traffic = Circuit::of(wiring, jobs).solve(at, &mut Solver::default());
+        return traffic.into_iter().zip(jobs).map(|(all, job)| all / job.copies()).collect();
+    }
+    let paces = Lineup::of(wiring, at, &predictor.known.caches, jobs).solve(at, behaviours);
+    paces.into_iter().zip(behaviours).map(|(pace, own)| pace.as_traffic(own.as_ref())).collect()
 }
 
 /// The tasks on each busy core.
@@ -308,13 +336,18 @@ impl AtSite {
     fn new(entry: &MixEntry, site: Site, predictor: &Predictor) -> Result<Self, Error> {
         let (model, width) = (&predictor.model, entry.task.cores());
         let resolved = predictor.resolve(&entry.task, site)?;
+        let behaviour = resolved.occupant.as_ref().map(|own| own.behaviour());
         let solo_at = |placement: Placement| {
             let job = Job { source: resolved.source, placement, width, slots: Vec::new() };
-            Ok::<_, Error>(Gbs(model.wiring.mix(vec![job])?.solo_traffic(model.values())[0]))
+            let alone =
+                Lineup::alone(&model.wiring, model.values(), &predictor.known.caches, &job)?;
+            Ok::<_, Error>(Gbs(
+                alone.solve(model.values(), &[behaviour])[0].as_traffic(behaviour.as_ref())
+            ))
         };
         let solo = solo_at(Place::at(site, Spread::default()).placement)?;
         let solo_spanning = if width > 1 { solo_at(entry.place.placement)? } else { solo };
-        Ok(Self { resolved, solo, solo_spanning })
+        Ok(Self { resolved, solo, solo_spanning, behaviour })
     }
 }
 

@@ -30,6 +30,7 @@ mod refine;
 mod rounds;
 mod schedule;
 mod search;
+mod separate;
 mod siblings;
 mod warnings;
 mod workers;

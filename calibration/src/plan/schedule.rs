@@ -3,11 +3,13 @@
 //! 1. Where the jobs outnumber the cores, sibling threads are weighed against further rounds.
 //! 2. `search` places jobs that each fit in one core group, and may prove its result the best.
 //! 3. The dealer places any jobs, spreading wide ones over links, and `refine` improves on that.
+//! 4. Where jobs compete for caches, `separate` tries keeping the streaming ones apart.
 
 use super::dealing::{self, Round};
 use super::machine::{Machine, SOLVER_TOLERANCE, Sharing};
 use super::refine;
 use super::search::{self, Allocation, Kind};
+use super::separate;
 use super::siblings::MIN_GAIN;
 use super::warnings::{Notes, Warning};
 use crate::predict::MixEntry;
@@ -30,8 +32,38 @@ pub(super) fn find(
     min_rounds: u32,
     notes: &mut Notes,
 ) -> Option<Schedule> {
+    let (found, sharing) = for_queues(machines, copies, min_rounds, notes)?;
+    let has_curve = |machine: &Machine| (0..copies.len()).any(|task| machine.has_miss_curve(task));
+    Some(if machines.iter().any(has_curve) { for_caches(machines, found, sharing) } else { found })
+}
+
+/// The best of a placement and those that keep its streaming jobs apart, each refined.
+fn for_caches(machines: &[Machine], found: Schedule, sharing: Sharing) -> Schedule {
+    let mut rounds = found.rounds;
+    if !is_one_task_at_once(machines, &rounds) {
+        let scored = separate::candidates(machines, &rounds)
+            .into_iter()
+            .map(|own| (worst(machines, &own), own));
+        let separated = scored.min_by(|a, b| a.0.total_cmp(&b.0));
+        if let Some((_, better)) = separated.filter(|(own, _)| *own < worst(machines, &rounds)) {
+            rounds = better;
+        }
+        refine::improve(machines, &mut rounds, sharing);
+    }
+    // The search knows nothing of caches, so it proved nothing.
+    let proved_optimal = worst(machines, &rounds) <= 1.0 + SOLVER_TOLERANCE;
+    Schedule { rounds, proved_optimal, round_robin: found.round_robin }
+}
+
+/// The placement that is best for links and memories, and whether its jobs share cores.
+fn for_queues(
+    machines: &[Machine],
+    copies: &[u32],
+    min_rounds: u32,
+    notes: &mut Notes,
+) -> Option<(Schedule, Sharing)> {
     if !machines.iter().any(Machine::has_topology) {
-        return searched(machines, copies, min_rounds);
+        return Some((searched(machines, copies, min_rounds)?, Sharing::OwnCores));
     }
     let dealt = dealing::deal(machines, copies, min_rounds, Sharing::OwnCores)?;
     if round_count(&dealt) > min_rounds
@@ -41,12 +73,22 @@ pub(super) fn find(
         && MIN_GAIN * duration(machines, &shared) <= duration(machines, &dealt)
     {
         notes.warn(&Warning::UsesSiblings { rounds_without: round_count(&dealt) });
-        return Some(refined(machines, shared, Sharing::Siblings));
+        return Some((refined(machines, shared, Sharing::Siblings), Sharing::Siblings));
     }
-    let Some(found) = searched(machines, copies, min_rounds) else {
-        return Some(refined(machines, dealt, Sharing::OwnCores));
+    let found = match searched(machines, copies, min_rounds) {
+        Some(found) => searched_or_dealt(machines, found, dealt, notes),
+        None => refined(machines, dealt, Sharing::OwnCores),
     };
+    Some((found, Sharing::OwnCores))
+}
 
+/// The search's placement, unless the dealer's needs fewer rounds or is as good.
+fn searched_or_dealt(
+    machines: &[Machine],
+    found: Schedule,
+    dealt: Vec<Round>,
+    notes: &mut Notes,
+) -> Schedule {
     // The search keeps a job in one core group, so it proves nothing about a job that could leave it.
     let is_wide = |entry: &MixEntry| entry.task.cores() > 1;
     let may_spread = machines.iter().any(|machine| {
@@ -57,7 +99,7 @@ pub(super) fn find(
     });
     let is_one_task = is_one_task_at_once(machines, &dealt);
     if !may_spread && !is_one_task {
-        return Some(found);
+        return found;
     }
     let other = refined(machines, dealt, Sharing::OwnCores);
     let (found_worst, other_worst) =
@@ -65,20 +107,20 @@ pub(super) fn find(
     let is_as_good = other_worst <= found_worst * (1.0 + SOLVER_TOLERANCE);
     let by_rounds = round_count(&other.rounds).cmp(&round_count(&found.rounds));
     if by_rounds.is_lt() {
-        return Some(other);
+        return other;
     }
     if by_rounds.is_gt() || !is_as_good && !is_one_task {
         let proved_optimal = found_worst <= 1.0 + SOLVER_TOLERANCE;
-        return Some(Schedule { proved_optimal, ..found });
+        return Schedule { proved_optimal, ..found };
     }
     if other_worst > NOTABLE_GAIN * found_worst {
         notes.warn(&Warning::UnevenIsBetter { worst_slowdown: found_worst });
     }
-    Some(Schedule {
+    Schedule {
         proved_optimal: other.proved_optimal || found.proved_optimal && is_as_good && !may_spread,
         round_robin: if may_spread { other.round_robin } else { found.round_robin },
         rounds: other.rounds,
-    })
+    }
 }
 
 /// `None` unless the search can state the question.

@@ -12,6 +12,27 @@ use crate::fit::network::{CLEAR_WAIT, FILLED};
 /// A cost below this is rounding, or a link that is merely not idle.
 const NEGLIGIBLE: f64 = 5e-4;
 
+/// Adds to what one kind of resource costs a task, and to the names of those that it passes.
+pub(super) fn add_cost(
+    costs: &mut Vec<Cost>,
+    kind: ResourceKind,
+    slowdown: f64,
+    names: impl Iterator<Item = String>,
+) {
+    let index = costs.iter().position(|cost| cost.kind == kind).unwrap_or_else(|| {
+        costs.push(Cost::default());
+        costs.len() - 1
+    });
+    let cost = &mut costs[index];
+    cost.kind = kind;
+    cost.slowdown += slowdown;
+    for name in names {
+        if !cost.resources.contains(&name) {
+            cost.resources.push(name);
+        }
+    }
+}
+
 /// A mix, solved at the most probable parameters.
 pub(super) struct Breakdown<'a> {
     model: &'a Model,
@@ -78,24 +99,10 @@ impl<'a> Breakdown<'a> {
         let total: f64 = added.values().sum();
         let wiring = &self.model.wiring;
         for (kind, time) in added.into_iter().filter(|_| excess > 0.0) {
-            let index = costs.iter().position(|cost| cost.kind == kind).unwrap_or_else(|| {
-                costs.push(Cost::default());
-                costs.len() - 1
-            });
-            let cost = &mut costs[index];
-            cost.kind = kind;
-            cost.slowdown += excess * time / total;
             let mut stops: Vec<Stop> = self.mix.together.stops_of(job).collect();
             stops.sort_unstable();
-            for name in stops
-                .into_iter()
-                .filter(|&stop| wiring.kind(stop) == kind)
-                .map(|stop| wiring.name(stop))
-            {
-                if !cost.resources.contains(&name) {
-                    cost.resources.push(name);
-                }
-            }
+            let own = stops.into_iter().filter(|&stop| wiring.kind(stop) == kind);
+            add_cost(costs, kind, excess * time / total, own.map(|stop| wiring.name(stop)));
         }
     }
 

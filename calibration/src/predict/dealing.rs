@@ -3,9 +3,9 @@
 use contend_formats::topology::Topology;
 use contend_formats::units::{CpuId, Gbs};
 
-use super::request::{MAX_CORES, MixEntry};
+use super::request::MixEntry;
 use crate::Error;
-use crate::deal::{Cores, Dealer, Hand, Overfull, Slot};
+use crate::deal::{Cores, Dealer, Hand, MAX_CORES, Overfull, Slot};
 
 /// Each entry's slots, copy after copy, and the sites that had too few.
 pub(super) fn deal_mix(

@@ -54,7 +54,8 @@ impl Predictor {
         let mut flows = Vec::new();
         for (job, solo) in dealt.mix.solo_traffic(at).into_iter().enumerate() {
             let Share { entry, placed, .. } = dealt.shares[job];
-            let solo = solo * self.model.residual(&dealt.mix, job);
+            let of_cache = dealt.competition.as_ref().map_or(1.0, |shared| shared.factors[job]);
+            let solo = solo * of_cache * self.model.residual(&dealt.mix, job);
             let solo =
                 solo / f64::from(entries[entry].task.cores()) * NS_PER_US / line_bytes.0 as f64;
             for (index, _) in circuit.flows_of(job) {

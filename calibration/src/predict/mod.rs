@@ -1,5 +1,6 @@
 //! Predicts how a mix of tasks runs, from a profile.
 
+mod cache;
 mod costs;
 mod dealing;
 mod export;
@@ -7,6 +8,7 @@ mod predictor;
 mod program;
 mod request;
 mod resolve;
+mod slowdowns;
 mod uncertainty;
 mod warnings;
 

@@ -4,28 +4,35 @@ use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashSet};
 
 use contend_formats::machine::{Origin, Site};
-use contend_formats::prediction::{Placed, Prediction, TaskPrediction};
+use contend_formats::prediction::{Limit, Placed, Prediction, TaskPrediction};
 use contend_formats::profile::{Parameter, Profile};
 use contend_formats::task::TaskFile;
 use contend_formats::topology::Spread;
 use contend_formats::units::{Gbs, Interval};
 
+use super::cache::Competition;
 use super::costs::Breakdown;
 use super::dealing::{check_counts, cpus_of, deal_mix};
 use super::program::Program;
 use super::request::{MixEntry, Request, Task};
-use super::resolve::{Resolved, resolve};
-use super::uncertainty::Uncertainty;
+use super::resolve::{Known, Resolved, resolve};
+use super::slowdowns::{self, Slowdown};
 use super::warnings::{self, Warning};
 use crate::Error;
 use crate::deal::{Dealer, Overfull, Place, Slot};
+use crate::fit::network::CLEAR_WAIT;
 use crate::fit::network::model::{Job, Mix, Model};
+use crate::fit::programs::model::{Cache, Caches};
+use crate::fit::programs::{self, Gap, Programs};
 
 /// A profile, ready to answer questions.
 #[derive(Debug, Clone)]
 pub struct Predictor {
     pub(crate) origin: Origin,
     pub(crate) model: Model,
+    pub(crate) known: Known,
+    /// Whether the network was fitted. If not it is a usual one, under a table of run times.
+    is_measured: bool,
     /// Whether the model's CPU numbers are the machine's own.
     pub(crate) names_cpus: bool,
     outdated: Option<Warning>,
@@ -42,28 +49,36 @@ pub(super) struct Share {
 pub(super) struct Dealt {
     pub(super) shares: Vec<Share>,
     pub(super) mix: Mix,
+    pub(super) competition: Option<Competition>,
     slots: Vec<Vec<Slot>>,
 }
 
 impl Predictor {
     /// Fails if the profile holds no whole network.
     pub fn new(profile: &Profile) -> Result<Self, Error> {
-        let model = Model::open(profile).ok_or_else(|| {
+        let damaged = || {
             Error::Question(
                 "the profile's network is missing or damaged; make it again with `contend fit \
                  measurements.csv` or `contend calibrate`"
                     .into(),
             )
-        })?;
-        let (origin, names_cpus) = (profile.conditions.origin, profile.names_cpus());
-        Ok(Self { origin, model, names_cpus, outdated: warnings::outdated(profile) })
+        };
+        let programs = profile.programs.as_ref().map(|all| Programs::open(all).ok_or_else(damaged));
+        Ok(Self {
+            origin: profile.conditions.origin,
+            model: programs::machine(profile).ok_or_else(damaged)?,
+            known: Known { caches: Caches::of(profile), programs: programs.transpose()? },
+            is_measured: !profile.networks.is_empty(),
+            names_cpus: profile.names_cpus(),
+            outdated: warnings::outdated(profile),
+        })
     }
 
     /// A program's `lambda` and `tokens` on this machine.
     pub fn describe(&self, task: &TaskFile) -> Vec<Parameter> {
         let site = self.model.wiring.cores.sites().first().copied().unwrap_or_default();
-        let parameters =
-            Program::infer(task, &self.model, site).map(|own| own.parameters(&self.model));
+        let parameters = Program::infer(task, &self.model, &self.known.caches, site)
+            .map(|own| own.parameters(&self.model));
         let own = |parameter| Parameter { task: Some(task.name.clone()), ..parameter };
         parameters.into_iter().flatten().map(own).collect()
     }
@@ -91,7 +106,7 @@ impl Predictor {
 
     /// A task's figures at a site.
     pub(crate) fn resolve(&self, task: &Task, site: Site) -> Result<Resolved, Error> {
-        resolve(&self.model, task, site)
+        resolve(&self.model, &self.known, task, site)
     }
 
     pub(super) fn deal(&self, entries: &[MixEntry]) -> Result<(Dealt, Vec<Overfull>), Error> {
@@ -119,6 +134,7 @@ impl Predictor {
     }
 
     /// Splits each entry's copies by their site, since each site is compared with a copy alone there.
+    /// Copies with a miss curve are split by their cache too, since each has other neighbours.
     fn share_out(
         &self,
         entries: &[MixEntry],
@@ -130,12 +146,17 @@ impl Predictor {
         for (entry, MixEntry { task, place, .. }) in entries.iter().enumerate() {
             let site_of =
                 |slot: &Slot| place.placement.site_on(wiring.cores.group(slot.group).site);
-            let mut by_site: BTreeMap<(Site, bool), Vec<Slot>> = BTreeMap::new();
+            let first =
+                slots[entry].first().map(|slot| resolve(entry, site_of(slot))).transpose()?;
+            let has_curve = first.is_some_and(|first| first.occupant.is_some());
+            let mut by_site: BTreeMap<(Site, bool, Option<Cache>), Vec<Slot>> = BTreeMap::new();
             for copy in slots[entry].chunks(task.cores() as usize) {
-                let spans_sites = copy.iter().any(|slot| site_of(slot) != site_of(&copy[0]));
-                by_site.entry((site_of(&copy[0]), spans_sites)).or_default().extend(copy);
+                let site = site_of(&copy[0]);
+                let spans_sites = copy.iter().any(|slot| site_of(slot) != site);
+                let cache = has_curve.then(|| Caches::above(&wiring.cores, copy[0].group));
+                by_site.entry((site, spans_sites, cache)).or_default().extend(copy);
             }
-            for ((site, spans_sites), slots) in by_site {
+            for ((site, spans_sites, _), slots) in by_site {
                 let resolved = resolve(entry, site)?;
                 let alone_at =
                     if spans_sites { *place } else { Place::at(site, Spread::default()) };
@@ -145,11 +166,14 @@ impl Predictor {
                 shares.push(Share { entry, placed, resolved });
             }
         }
-        Ok(Dealt { shares, mix: wiring.mix(jobs)?, slots })
+        let occupants = shares.iter().map(|share| share.resolved.occupant.clone()).collect();
+        let competition =
+            Competition::settle(&self.model, &self.known.caches, &mut jobs, occupants)?;
+        Ok(Dealt { shares, mix: wiring.mix(jobs)?, competition, slots })
     }
 
     fn answer(&self, entries: &[MixEntry], dealt: &Dealt, overfull: &[Overfull]) -> Prediction {
-        let Dealt { shares, mix, slots } = dealt;
+        let Dealt { shares, mix, competition, slots } = dealt;
         let (model, cores) = (&self.model, &self.model.wiring.cores);
         let blank = |(entry, slots): (&MixEntry, &Vec<Slot>)| TaskPrediction {
             name: entry.task.name().into(),
@@ -164,22 +188,33 @@ impl Predictor {
 
         let resolved: Vec<&Resolved> = shares.iter().map(|share| &share.resolved).collect();
         let breakdown = Breakdown::new(model, mix);
-        let uncertainty = Uncertainty::new(model, mix, &resolved, &breakdown);
-        for (job, slowdown) in model.slowdowns(mix).into_iter().enumerate() {
+        let slowdowns = slowdowns::of(
+            model,
+            mix,
+            &resolved,
+            &breakdown,
+            competition.as_ref(),
+            self.is_measured,
+        );
+        for (job, slowdown) in slowdowns.into_iter().enumerate() {
             let Share { entry, placed, .. } = shares[job];
             let task = &mut tasks[entry];
             let part = f64::from(placed.copies) / f64::from(task.copies);
-            let (Interval(low, high), advice) = uncertainty.interval(job, slowdown);
+            let Slowdown { of_cache, of_queues, interval: Interval(low, high), advice } = slowdown;
             let add = |sum: Option<f64>, end: Option<f64>| Some(sum? + part * end?);
-            task.slowdown += part * slowdown.value;
+            task.slowdown += part * of_cache * of_queues;
             task.slowdown_interval =
                 Interval(add(task.slowdown_interval.0, low), add(task.slowdown_interval.1, high));
-            task.bandwidth_gbs.0 += f64::from(placed.copies) * breakdown.solo[job] / slowdown.value;
-            breakdown.add_costs(job, part * (slowdown.value - 1.0), &mut task.costs);
+            task.bandwidth_gbs.0 += f64::from(placed.copies) * breakdown.solo[job] / of_queues;
+            breakdown.add_costs(job, part * of_cache * (of_queues - 1.0), &mut task.costs);
+            competition.iter().for_each(|shared| shared.add_cost(job, part, &mut task.costs));
             if task.placement.iter().all(|other| other.copies < placed.copies) {
-                task.limited_by = breakdown.limit(job, slowdown.value);
-                task.advice = advice.map(|advice| advice.to_string());
+                let is_evicted = of_cache > of_queues.max(1.0 + CLEAR_WAIT);
+                task.limited_by =
+                    if is_evicted { Limit::Cache } else { breakdown.limit(job, of_queues) };
+                task.advice = advice;
             }
+            task.seconds = shares[job].resolved.occupant.as_ref().and_then(|own| own.seconds);
             match task.placement.last_mut().filter(|last| last.site == placed.site) {
                 Some(same_site) => same_site.copies += placed.copies,
                 None => task.placement.push(placed),
@@ -190,8 +225,9 @@ impl Predictor {
             task.slowdown = (task.slowdown * 1e12).round() / 1e12;
             task.costs.sort_by(|a, b| b.slowdown.total_cmp(&a.slowdown));
             if let Task::Program(file) = &entry.task {
-                task.seconds = (file.seconds > 0.0).then_some(file.seconds * task.slowdown);
+                task.seconds = (file.seconds > 0.0).then_some(file.seconds);
             }
+            task.seconds = task.seconds.map(|alone| alone * task.slowdown);
         }
 
         let names_site = cores.sites().len() > 1;
@@ -200,8 +236,19 @@ impl Predictor {
         let all = (self.outdated.clone().into_iter().chain(overfull).chain(assumed))
             .chain(warnings::of(model, mix, &breakdown));
         let mut said = HashSet::new();
-        let warnings =
-            all.map(|warning| warning.to_string()).filter(|text| said.insert(text.clone()));
+        let gaps =
+            self.known.programs.iter().filter(|_| competition.is_some()).flat_map(|programs| {
+                let cores: usize = slots.iter().map(Vec::len).sum();
+                let is_beyond = !self.is_measured && cores > programs.most_cores as usize;
+                [
+                    is_beyond.then_some(Gap::NoMachine),
+                    (!programs.estimate.converged).then_some(Gap::Unconverged),
+                ]
+            });
+        let warnings = all
+            .map(|warning| warning.to_string())
+            .chain(gaps.flatten().map(|gap| gap.to_string()))
+            .filter(|text| said.insert(text.clone()));
         Prediction { origin: self.origin, tasks, warnings: warnings.collect() }
     }
 }

@@ -2,10 +2,7 @@
 
 use contend_formats::task::TaskFile;
 
-use crate::deal::{Place, Placement};
-
-/// Far above any machine.
-pub(super) const MAX_CORES: u32 = 65_536;
+use crate::deal::{MAX_CORES, Place, Placement};
 
 /// Something to run.
 #[derive(Debug, Clone)]

@@ -4,11 +4,14 @@ use contend_formats::machine::Site;
 use contend_formats::task::TaskFile;
 use contend_formats::units::Gbs;
 
-use super::program::Program;
+use super::cache::{Occupant, has_evidence, infer};
+use super::program::{Program, unusable};
 use super::request::{Task, width};
 use super::warnings::Warning;
 use crate::Error;
 use crate::fit::network::model::{Demand, Model, Pool, RemotePenalty, Source};
+use crate::fit::programs::Programs;
+use crate::fit::programs::model::Caches;
 use crate::stats::{largest, mean};
 
 /// A task at a site, ready to be solved.
@@ -17,6 +20,10 @@ pub(crate) struct Resolved {
     pub(crate) source: Source,
     /// The evidence behind a program's demand.
     pub(super) program: Option<Program>,
+    /// Its miss curve, where that is known. `source` is then its demand with a cache to itself.
+    pub(crate) occupant: Option<Occupant>,
+    /// Whether it is a program of which nothing shows how it would take the loss of its cache.
+    pub(super) lacks_cache: bool,
     /// What `source` was given for being remote.
     pub(super) penalty: RemotePenalty,
     pub(super) warning: Option<Warning>,
@@ -34,7 +41,19 @@ fn demand_of(model: &Model, source: &Source) -> Demand {
     source.demand(model.values(), f64::NAN)
 }
 
-pub(super) fn resolve(model: &Model, task: &Task, site: Site) -> Result<Resolved, Error> {
+/// What a profile knows, besides its network.
+#[derive(Debug, Clone)]
+pub(crate) struct Known {
+    pub(crate) caches: Caches,
+    pub(super) programs: Option<Programs>,
+}
+
+pub(super) fn resolve(
+    model: &Model,
+    known: &Known,
+    task: &Task,
+    site: Site,
+) -> Result<Resolved, Error> {
     let Some(pool) = model.wiring.pool(site.memory_node) else {
         let nodes: Vec<String> = model.wiring.nodes().map(|node| node.to_string()).collect();
         return Err(Error::Question(format!(
@@ -43,20 +62,37 @@ pub(super) fn resolve(model: &Model, task: &Task, site: Site) -> Result<Resolved
             nodes.join(", ")
         )));
     };
-    let (demand, program, mut warning) = match task {
+    let (caches, programs) = (&known.caches, known.programs.as_ref());
+    let mut occupant = match task {
         Task::Named(name) => {
+            programs.and_then(|all| Occupant::named(all, name, model, pool, caches))
+        }
+        Task::Program(file) if has_evidence(file) => {
+            file.check().map_err(|fault| unusable(file, fault))?;
+            let inferred = infer(file, (model, pool, caches), programs, site)?;
+            Some(inferred.ok_or_else(|| unusable(file, "its probes do not fit this profile"))?)
+        }
+        Task::Program(_) => None,
+    };
+    let (demand, program, mut warning) = match (task, &occupant) {
+        (Task::Named(_), Some(own)) => (own.solo_demand(), None, None),
+        (Task::Program(file), Some(own)) => (own.solo_demand(), None, outruns(file, model, pool)),
+        (Task::Named(name), None) => {
             if let Some(source) = pool.find(name, model.wiring.task_site(site)) {
+                let (penalty, lacks_cache) = (RemotePenalty::NONE, false);
                 return Ok(Resolved {
                     source,
                     program: None,
-                    penalty: RemotePenalty::NONE,
+                    occupant,
+                    lacks_cache,
+                    penalty,
                     warning: None,
                 });
             }
-            (borrowed(model, name, site)?, None, Some(Warning::Borrowed(name.clone())))
+            (borrowed(model, programs, name, site)?, None, Some(Warning::Borrowed(name.clone())))
         }
-        Task::Program(file) => {
-            let program = Program::infer(file, model, site)?;
+        (Task::Program(file), None) => {
+            let program = Program::infer(file, model, caches, site)?;
             let evicted = program.unexplained.map(|_| Warning::Evicted(file.name.clone()));
             (program.demand(model), Some(program), outruns(file, model, pool).or(evicted))
         }
@@ -68,7 +104,11 @@ pub(super) fn resolve(model: &Model, task: &Task, site: Site) -> Result<Resolved
         warning = Some(stand_in.unwrap_or(Warning::NoRemoteMeasured));
         penalty = measured.unwrap_or(penalty);
     }
-    Ok(Resolved { source: Source::Given(Demand { penalty, ..demand }), program, penalty, warning })
+    occupant.iter_mut().for_each(|own| own.setting().penalty = penalty);
+    let lacks_cache =
+        occupant.is_none() && matches!(task, Task::Program(file) if file.probes.is_empty());
+    let source = Source::Given(Demand { penalty, ..demand });
+    Ok(Resolved { source, program, occupant, lacks_cache, penalty, warning })
 }
 
 fn outruns(file: &TaskFile, model: &Model, pool: &Pool) -> Option<Warning> {
@@ -84,7 +124,12 @@ fn outruns(file: &TaskFile, model: &Model, pool: &Pool) -> Option<Warning> {
 }
 
 /// The named task's demand at the site most like `site`.
-fn borrowed(model: &Model, name: &str, site: Site) -> Result<Demand, Error> {
+fn borrowed(
+    model: &Model,
+    programs: Option<&Programs>,
+    name: &str,
+    site: Site,
+) -> Result<Demand, Error> {
     let all = model.wiring.pools.iter().flat_map(Pool::tasks);
     let nearest = all.clone().filter(|(_, task)| task.name == name).min_by_key(|(_, task)| {
         (
@@ -95,6 +140,7 @@ fn borrowed(model: &Model, name: &str, site: Site) -> Result<Demand, Error> {
     });
     nearest.map(|(source, _)| demand_of(model, &source)).ok_or_else(|| {
         let mut names: Vec<&str> = all.map(|(_, task)| task.name.as_str()).collect();
+        names.extend(programs.iter().flat_map(|all| &all.tasks).map(|own| own.task.name.as_str()));
         names.sort_unstable();
         names.dedup();
         Error::Question(format!(

@@ -34,11 +34,9 @@ impl MixArgs {
 /// Reads `TASK[:COPIES][@PLACE]`. A name in any of the profiles comes before a file of that name.
 pub(crate) fn request(text: &str, profiles: &[&Profile]) -> anyhow::Result<MixEntry> {
     let in_profile = |name: &str| {
-        profiles
-            .iter()
-            .flat_map(|p| &p.networks)
-            .flat_map(|n| &n.tasks)
-            .any(|task| task.name == name)
+        let mut kernels = profiles.iter().flat_map(|p| &p.networks).flat_map(|n| &n.tasks);
+        let mut programs = profiles.iter().flat_map(|p| &p.programs).flat_map(|p| &p.tasks);
+        kernels.any(|task| task.name == name) || programs.any(|task| task.name == name)
     };
     let (name, copies, place) = split(text, |name| in_profile(name) || is_file(name))?;
     let task = if !in_profile(name) && is_file(name) {

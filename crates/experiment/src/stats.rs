@@ -43,6 +43,14 @@ pub fn robust_sigma(samples: &[f64]) -> Option<f64> {
     Some(deviation * SIGMA_PER_MAD)
 }
 
+/// The standard deviation of the logarithms of positive samples. `None` for fewer than two. Unlike
+/// [`robust_sigma`] it is of use with two or three.
+pub fn log_scatter(samples: &[f64]) -> Option<f64> {
+    let middle = mean(samples.iter().map(|sample| sample.ln())).filter(|_| samples.len() > 1)?;
+    let squares: f64 = samples.iter().map(|sample| (sample.ln() - middle).powi(2)).sum();
+    Some((squares / (samples.len() - 1) as f64).sqrt())
+}
+
 /// The distance between the quartiles. `None` for fewer than two values.
 pub fn interquartile_range(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let sorted = sorted(values);

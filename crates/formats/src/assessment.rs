@@ -81,7 +81,7 @@ impl Profile {
 impl ResourceKind {
     /// Whether it lies between the cores and a memory.
     pub fn is_link(self) -> bool {
-        !matches!(self, Self::Core | Self::SharedChannels | Self::Memory)
+        !matches!(self, Self::Core | Self::Cache | Self::SharedChannels | Self::Memory)
     }
 }
 
@@ -102,7 +102,8 @@ impl TaskPrediction {
     /// The kind of link whose bandwidth holds the task down, if a link does and not the memory.
     pub fn limiting_link(&self) -> Option<ResourceKind> {
         let mut kinds = self.costs.iter().map(|cost| cost.kind);
-        let dearest = kinds.find(|&kind| kind != ResourceKind::Core)?;
+        let dearest =
+            kinds.find(|&kind| !matches!(kind, ResourceKind::Core | ResourceKind::Cache))?;
         (self.limited_by == Limit::Bandwidth && dearest.is_link()).then_some(dearest)
     }
 }

@@ -19,6 +19,8 @@ pub enum Limit {
     Latency,
     /// The memory, or a link on the way to it, is full.
     Bandwidth,
+    /// Misses in data that it would keep in the last-level cache if it ran alone.
+    Cache,
 }
 
 /// Copies of a task at one site.

@@ -45,6 +45,8 @@ pub enum ResourceKind {
     /// One node's memory.
     #[default]
     Memory,
+    /// A last-level cache. It is no queue: tasks compete for its room.
+    Cache,
 }
 
 impl ResourceKind {
@@ -61,6 +63,7 @@ impl ResourceKind {
             Self::SharedChannels => "shared channels",
             Self::WriteLink => "write link",
             Self::Memory => "memory",
+            Self::Cache => "last-level cache",
         }
     }
 }

@@ -3,6 +3,7 @@
 //! | Module | Question |
 //! |---|---|
 //! | [`network`] | How much do threads slow each other down through cores, links and memories? |
+//! | [`cache`] | How much of a shared cache does each task keep? |
 //! | [`star`] | How much do cores slow each other down through one memory? |
 //! | [`task_queue`] | How long do arriving tasks take on cores that share a resource? |
 //! | [`coherence`] | How far does a snooping bus scale? |
@@ -22,6 +23,7 @@
 //! # Ok::<(), contend_model::Error>(())
 //! ```
 
+pub mod cache;
 pub mod coherence;
 mod error;
 pub mod hierarchy;

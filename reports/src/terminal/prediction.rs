@@ -65,6 +65,7 @@ fn limit(task: &TaskPrediction) -> &'static str {
     match task.limited_by {
         Limit::Bandwidth => "memory bandwidth",
         Limit::Latency => "memory latency",
+        Limit::Cache => "lost cache",
         _ => "its own work",
     }
 }

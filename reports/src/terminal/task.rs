@@ -4,21 +4,21 @@ use std::path::Path;
 
 use crate::figures::{self, count, number, or_dash, percent, slowdown};
 use crate::table::{Table, printable};
+use contend_formats::cache::{CacheEvidence, CacheProbe};
 use contend_formats::machine::Origin;
 use contend_formats::task::{Probe, Source, TaskFile};
 
 /// A program's figures and probes, and what its task file at `path` lacks.
 pub fn task(task: &TaskFile, path: &Path) -> String {
     let mut parts = vec![figures(task)];
+    let cache = task.cache.as_ref().filter(|cache| !cache.probes.is_empty());
+    parts.extend(cache.map(cache_probes));
     if !task.probes.is_empty() {
         parts.push(probes(&task.probes));
     }
     let mut last = format!("Wrote {}.", printable(&path.display().to_string()));
-    if task.parameters.is_empty() {
-        last += " With --profile it also holds lambda and tokens; `predict` needs neither.";
-    }
-    if task.probes.is_empty() {
-        last += "\nA solo run does not tell a latency-bound program from a well-overlapped one; --probe does.";
+    if task.probes.is_empty() && cache.is_none() {
+        last += "\nIt holds no probes, so predictions allow for the loss of its cache with a wide interval.";
     }
     if task.conditions.origin == Origin::Emulated {
         last += "\nThe machine behind these figures is emulated.";
@@ -68,4 +68,38 @@ fn probes(probes: &[Probe]) -> String {
         ]);
     }
     table.to_string()
+}
+
+/// What each probe did to the program, and what the program did to those with a footprint.
+fn cache_probes(cache: &CacheEvidence) -> String {
+    let mut table = Table::new(["beside", "its slowdown", "the probe's", "repeats"]);
+    for probe in cache.probes.iter().filter(|probe| !probe.slowdowns.is_empty()) {
+        let own = probe.footprint_bytes.map_or("–".into(), |_| range(&probe.own_slowdowns));
+        table.row([
+            probe_name(probe),
+            range(&probe.slowdowns),
+            own,
+            probe.slowdowns.len().to_string(),
+        ]);
+    }
+    let turns = if cache.sliced { "time slices" } else { "whole runs" };
+    format!("{table}The runs took turns in {turns}.\n")
+}
+
+fn probe_name(probe: &CacheProbe) -> String {
+    match probe.footprint_bytes {
+        Some(bytes) => format!("random reads of {bytes}"),
+        None => format!(
+            "a stream of {} GB/s on {}",
+            number(probe.alone_gbs.0),
+            count(probe.cores as usize, "core")
+        ),
+    }
+}
+
+/// The lowest and the highest of some repeats.
+fn range(repeats: &[f64]) -> String {
+    let [low, high] =
+        [f64::min, f64::max].map(|pick| or_dash(repeats.iter().copied().reduce(pick), slowdown));
+    if low == high { low } else { format!("{low} to {high}") }
 }

@@ -1,7 +1,7 @@
 //! Which probes the next comparison should hold.
 
 use super::ladder::Rung;
-use crate::stats::{largest, mean, median};
+use crate::stats::{largest, log_scatter, mean, median};
 
 /// The probes in one comparison. All of them share one run alone, and its error.
 const FIRST_PROBES: usize = 5;
@@ -22,6 +22,7 @@ pub(super) fn next_probes(rungs: &[Rung], affordable: usize) -> Vec<usize> {
     if untried.len() == rungs.len() {
         return untried.into_iter().take(affordable.min(FIRST_PROBES)).collect();
     }
+    let variance = |ratios: &[f64]| Some(log_scatter(ratios)?.powi(2));
     let pooled = mean(rungs.iter().filter_map(|rung| variance(&rung.probe.slowdowns)));
     let doubt = |index: usize| {
         let slowdowns = &rungs[index].probe.slowdowns;
@@ -39,13 +40,6 @@ pub(super) fn next_probes(rungs: &[Rung], affordable: usize) -> Vec<usize> {
     open.sort_by(|&a, &b| doubt(b).total_cmp(&doubt(a)).then(repeats(a).cmp(&repeats(b))));
     open.truncate(affordable.min(LATER_PROBES));
     open
-}
-
-/// The variance of the logarithms. `None` for fewer than two.
-fn variance(ratios: &[f64]) -> Option<f64> {
-    let middle = mean(ratios.iter().map(|ratio| ratio.ln())).filter(|_| ratios.len() > 1)?;
-    let squares: f64 = ratios.iter().map(|ratio| (ratio.ln() - middle).powi(2)).sum();
-    Some(squares / (ratios.len() - 1) as f64)
 }
 
 #[cfg(test)]

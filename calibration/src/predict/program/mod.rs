@@ -19,6 +19,7 @@ use crate::fit::findings::{at_least, estimated, is_identified};
 use crate::fit::network::model::{Demand, Model};
 use crate::fit::network::parameters::lambda;
 use crate::fit::network::priors::TYPICAL_WRITE_SHARE;
+use crate::fit::programs::model::Caches;
 use crate::stats::z90;
 
 const MIN_STALL_SHARE: f64 = 1e-3;
@@ -62,7 +63,7 @@ impl Unexplained {
     }
 }
 
-fn unusable(task: &TaskFile, cause: impl std::fmt::Display) -> Error {
+pub(super) fn unusable(task: &TaskFile, cause: impl std::fmt::Display) -> Error {
     Error::Question(format!(
         "task {:?}: {cause}. Correct its file, or run `contend profile` again",
         task.name
@@ -105,10 +106,15 @@ fn search(
 
 impl Program {
     /// Weighs a task file's evidence, for a program that uses the memory of `site`.
-    pub(super) fn infer(task: &TaskFile, model: &Model, site: Site) -> Result<Self, Error> {
+    pub(super) fn infer(
+        task: &TaskFile,
+        model: &Model,
+        caches: &Caches,
+        site: Site,
+    ) -> Result<Self, Error> {
         task.check().map_err(|fault| unusable(task, fault))?;
         let pool = model.wiring.pool(site.memory_node).unwrap_or(&model.wiring.pools[0]);
-        let host = Host::near(model, pool, site, width(task));
+        let host = Host::near(model, pool, caches, site, width(task));
         let write_share = task.write_share.unwrap_or(TYPICAL_WRITE_SHARE);
         let threads = Threads::new(model, pool, host, width(task), write_share)?;
 

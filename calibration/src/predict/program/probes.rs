@@ -5,8 +5,8 @@ use contend_model::network::{ResourceId, Solver};
 
 use super::threads::Threads;
 use crate::Error;
+use crate::deal::MAX_CORES;
 use crate::fit::network::model::{Circuit, Demand, Model, Pool, Stop};
-use crate::predict::request::MAX_CORES;
 
 /// The stall share taken for the paced kernels. It only scales a small correction.
 const KERNEL_STALL_SHARE: f64 = 0.7;

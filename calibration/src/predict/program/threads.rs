@@ -7,10 +7,8 @@ use contend_model::network::{ResourceId, Solver};
 use crate::Error;
 use crate::deal::{Dealer, Hand, Place, Placement};
 use crate::fit::network::model::{Circuit, Demand, Job, Model, Pool, Source, Stop};
+use crate::fit::programs::model::Caches;
 
-/// Few cores keep fewer misses than this in flight, whatever a profile's tasks happened to use, and
-/// none keeps more than the second.
-const TOKEN_LIMITS: (f64, f64) = (10.0, 64.0);
 /// Each step leaves a small part of the last one's error.
 const MATCHING_STEPS: usize = 6;
 /// A program that outruns this machine is taken to have met waits of at most this many idle
@@ -30,7 +28,13 @@ pub(super) struct Host {
 
 impl Host {
     /// The cores next to the memory of `site`, or the whole machine for a program too wide for those.
-    pub(super) fn near(model: &Model, pool: &Pool, site: Site, width: u32) -> Self {
+    pub(super) fn near(
+        model: &Model,
+        pool: &Pool,
+        caches: &Caches,
+        site: Site,
+        width: u32,
+    ) -> Self {
         let cores = &model.wiring.cores;
         let local = Site { node: site.memory_node, ..site };
         let here = cores.groups.iter().filter(|group| group.site == local);
@@ -41,10 +45,7 @@ impl Host {
         };
         let (latency, line) =
             (pool.memory.latency.value(model.values()), pool.stored.line_bytes.0 as f64);
-        let tokens = pool
-            .tasks()
-            .map(|(source, _)| source.demand(model.values(), latency).tokens(latency) / line);
-        let token_limit = tokens.fold(0.0, f64::max).clamp(TOKEN_LIMITS.0, TOKEN_LIMITS.1);
+        let token_limit = caches.token_limit(pool, model.values());
         Self { placement, tokens_per_gbs: latency / line, token_limit }
     }
 

@@ -9,7 +9,7 @@ use crate::number::Marks;
 use crate::sheet::{Column, Header, Range, Record};
 use crate::text::fold;
 use crate::topology::Spread;
-use crate::units::{ClassId, CpuId, Gbs, Nanos, NodeId};
+use crate::units::{Bytes, ClassId, CpuId, Gbs, Nanos, NodeId};
 use crate::{Error, limits, parse};
 
 /// Stands before a list of CPUs, since a spreadsheet would take a bare `1-4` for a date.
@@ -42,7 +42,8 @@ macro_rules! columns {
 }
 
 columns! {
-    common: run task cores bandwidth_gbs latency_ns write_share cache_domains threads_per_core;
+    common: run task cores bandwidth_gbs latency_ns write_share cache_domains threads_per_core
+        seconds footprint_bytes;
     own: class node memory_node family withheld round chains work think_ns working_sets
         core_utilisation stall_share memory_utilisation latency_batch p50_ns p90_ns p99_ns p999_ns
         cpus instrument disturbed format_version conditions
@@ -58,13 +59,22 @@ impl Columns {
         let text = |column| {
             record.text(column).map(if self.are_ours() { cell::unescape } else { str::to_owned })
         };
+        let has_times = self.seconds.index.is_some();
+        let bandwidth = match record.number(self.bandwidth_gbs, Range::BANDWIDTH)? {
+            None if !has_times => Some(record.required(self.bandwidth_gbs, Range::BANDWIDTH)?),
+            bandwidth => bandwidth,
+        };
+        // Beside a bandwidth, a user's `seconds` is how long a benchmark ran, and no fixed work.
+        let may_be_timed = self.are_ours() || bandwidth.is_none();
         let row = Row {
             run: text(self.run),
             task: text(self.task).ok_or_else(|| record.unexpected(self.task, "a name"))?,
             cores: record
                 .count(self.cores)?
                 .ok_or_else(|| record.unexpected(self.cores, "a whole number"))?,
-            bandwidth_gbs: Gbs(record.required(self.bandwidth_gbs, Range::BANDWIDTH)?),
+            bandwidth_gbs: Gbs(bandwidth.unwrap_or(0.0)),
+            seconds: if may_be_timed { record.number(self.seconds, Range::SECONDS)? } else { None },
+            footprint_bytes: if may_be_timed { self.footprint(record)? } else { None },
             latency_ns: record.number(self.latency_ns, Range::TIME)?.map(Nanos),
             write_share: record.number(self.write_share, Range::SHARE)?,
             site: self.site(record)?,
@@ -84,19 +94,19 @@ impl Columns {
             instrument: text(self.instrument),
             disturbed: text(self.disturbed),
         };
-        self.check(&row, record)?;
+        self.check(&row, bandwidth.is_some(), record)?;
         Ok(row)
     }
 
     /// Refuses values that no run can give.
-    fn check(&self, row: &Row, record: &Record<'_>) -> Result<(), Error> {
+    fn check(&self, row: &Row, has_bandwidth: bool, record: &Record<'_>) -> Result<(), Error> {
         let on_curve = row.family == Some(Family::Load) && row.latency_ns.is_some();
         // A worker that was kept off its CPU did no work, and its row is kept only as a record.
         let fitted = row.disturbed.is_none();
         if row.cores > limits::CORES || (row.cores == 0 && !on_curve) {
             let form = format!("a whole number from 1 to {}", limits::CORES);
             Err(record.unexpected(self.cores, &form))
-        } else if fitted && row.bandwidth_gbs.0 < 1e-12 && !on_curve {
+        } else if fitted && has_bandwidth && row.bandwidth_gbs.0 < 1e-12 && !on_curve {
             Err(record.unexpected(self.bandwidth_gbs, "GB/s above 0, or no row for a failed run"))
         } else if fitted && row.latency_ns.is_some_and(|latency| latency.0 < 1e-3) {
             Err(record.unexpected(self.latency_ns, "nanoseconds above 0, or an empty cell"))
@@ -107,6 +117,15 @@ impl Columns {
             Err(record.unexpected(self.chains, &form))
         } else {
             Ok(())
+        }
+    }
+
+    fn footprint(&self, record: &Record<'_>) -> Result<Option<Bytes>, Error> {
+        let with_unit =
+            || record.text(self.footprint_bytes).and_then(|text| parse::size(text).ok());
+        match record.number(self.footprint_bytes, Range::BYTES) {
+            Ok(bytes) => Ok(bytes.map(|bytes| Bytes(bytes as u64))),
+            Err(fault) => with_unit().filter(|size| size.0 >= 1024).map(Some).ok_or(fault),
         }
     }
 
@@ -138,7 +157,10 @@ impl Columns {
     fn family(&self, record: &Record<'_>) -> Result<Option<Family>, Error> {
         let family = |name: &str| {
             Family::deserialize(StrDeserializer::<SerdeError>::new(&fold(name))).map_err(|_| {
-                record.unexpected(self.family, "tokens, cores, mix, sharing, levels or load")
+                record.unexpected(
+                    self.family,
+                    "tokens, cores, mix, sharing, levels, load or programs",
+                )
             })
         };
         record.text(self.family).map(family).transpose()

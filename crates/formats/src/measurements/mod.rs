@@ -53,6 +53,8 @@ pub enum Family {
     Levels,
     /// Latency under a paced load: points of a bandwidth-latency curve.
     Load,
+    /// Run times of programs, alone and together.
+    Programs,
 }
 
 impl Family {
@@ -65,6 +67,7 @@ impl Family {
             Self::Sharing => "sharing",
             Self::Levels => "levels",
             Self::Load => "load",
+            Self::Programs => "programs",
         }
     }
 }
@@ -102,8 +105,12 @@ pub struct Row {
     pub task: String,
     /// Copies of the task, each of one thread.
     pub cores: u32,
-    /// Bus traffic, summed over the cores.
+    /// Bus traffic, summed over the cores. 0 in a table of run times that does not give it.
     pub bandwidth_gbs: Gbs,
+    /// The time that one copy took for its fixed work, in a table of run times.
+    pub seconds: Option<f64>,
+    /// The data that one copy keeps touching, where that is known.
+    pub footprint_bytes: Option<Bytes>,
     /// The time that one dependent load took.
     pub latency_ns: Option<Nanos>,
     /// The part of bus traffic that is writes.
@@ -142,4 +149,16 @@ pub struct Row {
     pub instrument: Option<String>,
     /// Why the sample cannot be trusted, such as `throttled`. Its run is kept but not fitted on.
     pub disturbed: Option<String>,
+}
+
+impl Row {
+    /// Whether it gives a bandwidth. That of a point on a bandwidth-latency curve may be 0.
+    pub fn has_bandwidth(&self) -> bool {
+        self.bandwidth_gbs.0 != 0.0 || self.latency_ns.is_some()
+    }
+
+    /// Whether it holds no figure: a neighbour that ran and was not timed.
+    pub fn is_untimed(&self) -> bool {
+        self.seconds.is_none() && !self.has_bandwidth()
+    }
 }

@@ -13,6 +13,14 @@ use crate::{Error, document, version};
 /// The columns that every table of measurements has.
 pub(crate) const REQUIRED: [&str; 3] = ["task", "cores", "bandwidth_gbs"];
 
+/// The same for a table of run times.
+const REQUIRED_FOR_TIMES: [&str; 3] = ["task", "cores", "seconds"];
+
+/// The header of a table of bandwidths or of run times.
+pub(crate) fn header(text: &str) -> Option<Header<'_>> {
+    [REQUIRED, REQUIRED_FOR_TIMES].iter().find_map(|names| Header::find(text, names, names.len()))
+}
+
 /// The measurements under a header that has the required columns, and the warnings.
 pub(crate) fn read(header: Header<'_>) -> Result<(Measurements, Vec<Warning>), Error> {
     let columns = Columns::of(&header)?;
@@ -20,13 +28,15 @@ pub(crate) fn read(header: Header<'_>) -> Result<(Measurements, Vec<Warning>), E
     let no_rows = header.fault("there are no rows under the header".to_owned());
     // A simulated row is labelled even when its file has lost `format_version`.
     let instrument = header.column("instrument").unwrap_or(columns.instrument);
-    let fractional = [columns.bandwidth_gbs, columns.latency_ns, columns.write_share];
+    let fractional =
+        [columns.bandwidth_gbs, columns.seconds, columns.latency_ns, columns.write_share];
     let mut reading = Reading::default();
     let visit = |record: &Record<'_>| reading.take(record, &columns, instrument);
     warnings.extend(Sheet::new(header)?.each_row(&fractional, visit)?);
     if reading.rows.is_empty() {
         return Err(no_rows);
     }
+    check_neighbours(&reading.rows)?;
     if !columns.are_ours() {
         warnings.extend(task_twice_in_a_run(&reading.rows));
         warnings.extend(wrong_unit(&reading.rows));
@@ -117,6 +127,24 @@ impl Reading {
             _ => Ok(()),
         }
     }
+}
+
+/// A row without a figure is a neighbour, so its run must have timed something.
+fn check_neighbours(rows: &[Row]) -> Result<(), Error> {
+    let timed: HashSet<_> =
+        rows.iter().filter(|row| !row.is_untimed()).filter_map(|row| row.run.as_ref()).collect();
+    let is_stray = |row: &&Row| {
+        row.is_untimed()
+            && row.disturbed.is_none()
+            && !row.run.as_ref().is_some_and(|run| timed.contains(run))
+    };
+    let Some(row) = rows.iter().find(is_stray) else { return Ok(()) };
+    let run = row.run.as_ref().map(|run| format!(" in run {}", quoted(run))).unwrap_or_default();
+    Err(Error::new(format!(
+        "task {}{run} has neither seconds nor bandwidth_gbs, and ran beside no row that has; give it \
+         a figure, give it the run of the task that was timed beside it, or remove the row",
+        quoted(&row.task)
+    )))
 }
 
 fn joined(cause: &str) -> Error {

@@ -45,6 +45,21 @@ impl Range {
         large: true,
         ..Self::BANDWIDTH
     };
+    pub(crate) const SECONDS: Self = Self {
+        low: 1e-9,
+        high: 1e9,
+        form: "seconds above 0, or an empty cell for a neighbour that was not timed",
+        unit: ("s", 1.0),
+        large: true,
+    };
+    /// A smaller figure is in another unit.
+    pub(crate) const BYTES: Self = Self {
+        low: 1024.0,
+        high: 1e15,
+        form: "bytes from 1024 up, or a size such as 32MB",
+        unit: ("B", 1.0),
+        large: true,
+    };
     pub(crate) const SHARE: Self = Self {
         high: 1.0,
         form: "a fraction from 0 to 1, or a percentage with %",

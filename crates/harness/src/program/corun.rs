@@ -93,7 +93,7 @@ fn measure(
     measurements.conditions.warnings.extend(rounds.warnings());
     for (round, outcomes) in (0..).zip(&rounds.0) {
         for (number, (lineup, outcome)) in lineups.iter().zip(outcomes).enumerate() {
-            for row in rows(lineup, outcome).unwrap_or_default() {
+            for row in rows(lineup, outcome) {
                 let run = Some(format!("corun-{round}-{number}"));
                 measurements.rows.push(Row { run, round: Some(round), ..row });
             }
@@ -134,6 +134,8 @@ struct Timing {
     rate: f64,
     /// The bus traffic of all its copies. `None` for a program whose traffic is not known.
     bandwidth: Option<Gbs>,
+    /// A program's run time.
+    seconds: Option<f64>,
     write_share: Option<f64>,
     latency: Option<Nanos>,
 }
@@ -147,12 +149,18 @@ fn timings(lineup: &[Batch], outcome: &Outcome) -> Vec<Timing> {
                 let GroupSample { bandwidth, write_share, latency, .. } =
                     groups.next().cloned().unwrap_or_default();
                 let rate = bandwidth.0 / copies as f64;
-                Timing { rate, bandwidth: Some(bandwidth), write_share: Some(write_share), latency }
+                Timing {
+                    rate,
+                    bandwidth: Some(bandwidth),
+                    seconds: None,
+                    write_share: Some(write_share),
+                    latency,
+                }
             }
             Job::Program { gigabytes, write_share, .. } => {
                 let rate = mean(seconds.by_ref().take(copies)).map_or(f64::NAN, f64::recip);
                 let bandwidth = gigabytes.map(|gigabytes| Gbs(gigabytes * rate * copies as f64));
-                Timing { rate, bandwidth, write_share, latency: None }
+                Timing { rate, bandwidth, seconds: Some(rate.recip()), write_share, latency: None }
             }
         }
     };
@@ -160,14 +168,11 @@ fn timings(lineup: &[Batch], outcome: &Outcome) -> Vec<Timing> {
 }
 
 /// One row for each task at each site. A copy that spans sites has its traffic split by threads.
-///
-/// `None` if the traffic of one task is unknown, as the others' rows would then claim that it was
-/// not there.
-fn rows(lineup: &[Batch], outcome: &Outcome) -> Option<Vec<Row>> {
+fn rows(lineup: &[Batch], outcome: &Outcome) -> Vec<Row> {
     let mut rows: BTreeMap<(usize, Site), Row> = BTreeMap::new();
     for (batch, timing) in lineup.iter().zip(timings(lineup, outcome)) {
         let threads = batch.copies.concat();
-        let gbs_per_thread = timing.bandwidth?.0 / threads.len() as f64;
+        let gbs_per_thread = timing.bandwidth.unwrap_or_default().0 / threads.len() as f64;
         for thread in &threads {
             let site = batch.site_of(thread);
             let row = rows.entry((batch.task, site)).or_insert_with(|| Row {
@@ -176,10 +181,15 @@ fn rows(lineup: &[Batch], outcome: &Outcome) -> Option<Vec<Row>> {
                 disturbed: outcome.disturbance.map(|disturbance| disturbance.name().into()),
                 ..blank_row(batch)
             });
+            if let Some(seconds) = timing.seconds {
+                // The mean over its threads so far.
+                let so_far = row.seconds.unwrap_or(seconds);
+                row.seconds = Some(so_far + (seconds - so_far) / f64::from(row.cores + 1));
+            }
             add_thread(row, thread.cpu, Gbs(gbs_per_thread), timing.latency);
         }
     }
-    Some(rows.into_values().collect())
+    rows.into_values().collect()
 }
 
 fn blank_row(batch: &Batch) -> Row {
@@ -253,9 +263,12 @@ mod tests {
     }
 
     #[test]
-    fn runs_with_a_program_of_unknown_traffic_give_no_rows() {
+    fn a_program_of_unknown_traffic_has_its_time_in_its_rows() {
         let found = corun(&mut FakeMachine::default(), &[sleeper(None), loads(2)], 1, quietly());
-        assert!(matches!(&found.unwrap().measurements.rows[..], [solo] if solo.cores == 1));
+        let rows = found.unwrap().measurements.rows;
+        let figures: Vec<_> =
+            rows.iter().map(|row| (row.has_bandwidth(), row.seconds >= Some(0.2))).collect();
+        assert_eq!(figures, [(false, true), (true, false), (false, true), (true, false)]);
     }
 
     #[test]
@@ -316,7 +329,7 @@ mod tests {
         let description = two_nodes().conditions().machine.unwrap();
         let batches = tenant::on_their_cpus(&mix, &description).unwrap();
         let outcome = Outcome { seconds: vec![2.0], ..Outcome::default() };
-        assert_eq!(summary(&rows(&batches, &outcome).unwrap()), ["0 1,5 2", "1 3,6-7 3"]);
+        assert_eq!(summary(&rows(&batches, &outcome)), ["0 1,5 2", "1 3,6-7 3"]);
         assert_eq!(trial(&batches).programs[0].cpus, [3, 7, 6, 5, 1].map(CpuId));
     }
 

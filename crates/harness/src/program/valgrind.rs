@@ -27,7 +27,7 @@ const TIMEOUT_FACTOR: u32 = 100;
 const START_UP: Duration = Duration::from_secs(30);
 /// Cachegrind takes 5 to 50 times as long as a native run. It is started only with time for this
 /// many, since a run that is cut short is wasted.
-const USUAL_SLOWDOWN: f64 = 25.0;
+const USUAL_SLOWDOWN: f64 = 20.0;
 const CALLGRIND_SLOWDOWN: f64 = 4.0;
 /// The real cache's size over that of the further ones, which show the program's miss curve.
 const SMALLER_CACHES: [u64; 2] = [4, 16];

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a test's helpers fail by panicking")]
 
+mod cache;
 mod coherence;
 mod hierarchy;
 mod network_properties;

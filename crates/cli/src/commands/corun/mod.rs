@@ -116,9 +116,6 @@ impl Args {
         }
         let counted = file.source != Source::Probes;
         let gigabytes = Some(file.bandwidth_gbs.0 * file.seconds).filter(|&gb| counted && gb > 0.0);
-        if gigabytes.is_none() && self.out.is_some() {
-            output.warning(Warning::UnknownTraffic { name });
-        }
         let program = self.run.apply(stored_program(file, output)?);
         Ok(Job::Program {
             program,

@@ -11,7 +11,6 @@ use contend_reports::figures;
 const CHANCE_ERRORS: f64 = 2.0;
 
 pub(super) enum Warning<'a> {
-    UnknownTraffic { name: &'a str },
     OtherMachine { calibrated: &'a str, here: &'a str },
     OtherCpus,
     Disturbed { name: &'a str },
@@ -47,11 +46,6 @@ impl<'a> Warning<'a> {
 impl fmt::Display for Warning<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::UnknownTraffic { name } => write!(
-                f,
-                "The traffic of {name:?} is not known, so the runs that it is in are not saved. \
-                 Profile it with counters or Valgrind."
-            ),
             Self::OtherMachine { calibrated, here } => write!(
                 f,
                 "The profile is of another machine ({calibrated}), so its prediction need not hold \

@@ -1,0 +1,31 @@
+//! What a fit of run times shows of each program, for reading.
+
+use contend_formats::parameter::{Parameter, ParameterKey};
+
+use super::problem::{Role, Unknowns};
+use super::table::Table;
+use crate::fit::estimate::Estimate;
+use crate::fit::findings::{at_least, estimated};
+use crate::stats::largest;
+
+/// Each program's footprint and what the cache is worth to it. Run times seldom determine either, so
+/// most are bounds.
+pub(super) fn of(table: &Table, unknowns: &Unknowns, estimate: &Estimate) -> Vec<Parameter> {
+    let mut parameters = Vec::new();
+    for (index, (task, role)) in table.tasks.iter().zip(&unknowns.roles).enumerate() {
+        let Role::Program { unknown, is_probe: false, .. } = *role else { continue };
+        let evicted = estimate.derive_over(&unknown.parameters.inputs(), |at| {
+            let own = unknown.behaviour(at);
+            own.time(own.curve.misses(0.0))
+        });
+        // Queues were part of each measured slowdown, so the runs bound this only with the model's help.
+        let seen = table.suffered(index).and_then(largest).unwrap_or(1.0);
+        let bound = at_least(evicted.low().min(seen).max(1.0));
+        let mut parameter = estimated(ParameterKey::MissPenalty, evicted, bound);
+        if table.suffered(index).is_none() {
+            parameter = crate::fit::findings::bounded(ParameterKey::MissPenalty, bound);
+        }
+        parameters.push(Parameter { task: Some(task.name.clone()), ..parameter });
+    }
+    parameters
+}

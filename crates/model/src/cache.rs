@@ -1,0 +1,121 @@
+//! How tasks share a cache: each holds a part in proportion to the rate at which it fills lines.
+//!
+//! A line stays for a *residence time* T that is the same for all tasks, as in Che's approximation.
+//! By Little's law a task then holds its fill rate × T, and T is the time at which all that they hold
+//! fills the cache. Sizes, rates and times may be in any units that agree, such as MB, GB/s and ms.
+//!
+//! ```
+//! use contend_model::cache::{MissCurve, Occupant, residence_time};
+//!
+//! // Two copies of a task that reads 20 MB at random, in a cache of 30 MB.
+//! let curve = MissCurve::new(20.0, 5.0, 1.0, 0.0);
+//! let time = residence_time(30.0, &[Occupant::new(curve, 2.0, 1.0)]);
+//! assert!((curve.misses(time) / 5.0 - 0.25).abs() < 1e-9);
+//! ```
+
+/// A task that never misses would keep its lines for ever. This part of its accesses always miss.
+const MIN_MISS_RATIO: f64 = 1e-9;
+/// Newton's method on ln T, from below. Each step is at most this long, since the cache may fill slowly.
+const MAX_STEP: f64 = 3.0;
+const MAX_STEPS: usize = 60;
+const TOLERANCE: f64 = 1e-12;
+
+/// What one copy of a task asks of a cache, per unit of its own work.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct MissCurve {
+    /// The data that it keeps touching.
+    pub footprint: f64,
+    /// The rate at which it touches them.
+    pub reuse_rate: f64,
+    /// How sharply its misses set in. 1 is even random access, less is a hot part within a larger
+    /// cold one, and more is the cliff of a cyclic sweep.
+    pub knee: f64,
+    /// The rate at which it fetches data that it never finds again.
+    pub stream_rate: f64,
+}
+
+impl MissCurve {
+    /// A curve with these figures, which must be above 0. Only the stream's rate may be 0.
+    pub fn new(footprint: f64, reuse_rate: f64, knee: f64, stream_rate: f64) -> Self {
+        Self { footprint, reuse_rate, knee, stream_rate }
+    }
+
+    /// A task that reuses nothing.
+    pub fn stream(rate: f64) -> Self {
+        Self::new(1.0, 0.0, 1.0, rate)
+    }
+
+    /// The rate of its misses, if a line stays while it does `time` of work.
+    pub fn misses(&self, time: f64) -> f64 {
+        self.misses_and_growth(time).0
+    }
+
+    /// The misses, and the derivative by `time` of what it holds.
+    fn misses_and_growth(&self, time: f64) -> (f64, f64) {
+        let stream = self.stream_rate + MIN_MISS_RATIO * self.reuse_rate;
+        if self.reuse_rate == 0.0 {
+            return (stream, stream);
+        }
+        let passes = self.reuse_rate * time / self.footprint;
+        let base = 1.0 + passes.powf(self.knee);
+        let missed = self.reuse_rate * base.powf(-self.knee.recip());
+        (stream + missed, stream + missed / base)
+    }
+}
+
+/// Like copies of a task under one cache.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Occupant {
+    /// What one copy asks.
+    pub curve: MissCurve,
+    /// How many there are. A copy that spans caches has a part in each.
+    pub copies: f64,
+    /// The work that each does per unit of time.
+    pub speed: f64,
+}
+
+impl Occupant {
+    /// So many copies, at this speed.
+    pub fn new(curve: MissCurve, copies: f64, speed: f64) -> Self {
+        Self { curve, copies, speed }
+    }
+
+    /// The part of the cache that they hold together.
+    pub fn holds(&self, residence_time: f64) -> f64 {
+        let work = residence_time * self.speed;
+        self.copies * self.curve.misses(work) * work
+    }
+}
+
+/// How long a line stays in a cache of this size.
+pub fn residence_time(size: f64, occupants: &[Occupant]) -> f64 {
+    let accesses =
+        |own: &Occupant| own.copies * own.speed * (own.curve.reuse_rate + own.curve.stream_rate);
+    residence_time_near(size, occupants, size / occupants.iter().map(accesses).sum::<f64>())
+}
+
+/// The same, sought from a time that is near it.
+pub fn residence_time_near(size: f64, occupants: &[Occupant], mut time: f64) -> f64 {
+    let (mut low, mut high) = (0.0, f64::INFINITY);
+    for _ in 0..MAX_STEPS {
+        let (mut held, mut growth) = (0.0, 0.0);
+        for Occupant { curve, copies, speed } in occupants {
+            let work = time * speed;
+            let (misses, slope) = curve.misses_and_growth(work);
+            held += copies * misses * work;
+            growth += copies * slope * work;
+        }
+        let step = (size / held).ln() * held / growth;
+        if step.abs() < TOLERANCE || step.is_nan() {
+            break;
+        }
+        (low, high) = if step > 0.0 { (time, high) } else { (low, time) };
+        time *= step.clamp(-MAX_STEP, MAX_STEP).exp();
+        if !(low < time && time < high) {
+            time = (low * high).sqrt();
+        }
+    }
+    time
+}
