@@ -309,6 +309,14 @@ pub(crate) const DESIGNS: [Design; 8] = [
 ];
 
 impl Design {
+    pub(crate) fn second_level(&self) -> &Cache {
+        &self.caches[1]
+    }
+
+    pub(crate) fn last_level(&self) -> &Cache {
+        &self.caches[2]
+    }
+
     pub(crate) fn has_links(&self) -> bool {
         self.classes.iter().any(|class| class.link.is_some())
     }

@@ -6,7 +6,8 @@ use std::collections::BinaryHeap;
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 
-use crate::scenario::{BusyCore, SHARE_SCALE, Stream};
+use crate::burst::Burst;
+use crate::scenario::{BusyCore, Issue, SHARE_SCALE, Stream};
 use crate::time::Picos;
 
 /// When each request slot is free again. A slot is absent until its request's latency is known.
@@ -30,11 +31,27 @@ impl Slots {
     }
 }
 
+/// What limits a thread's requests in flight.
+enum Window {
+    Sliding(Slots),
+    Bursts(Burst),
+}
+
 struct Thread {
     stream: Stream,
-    slots: Slots,
+    window: Window,
     write_credit: u32,
     last_sent: Picos,
+}
+
+impl Thread {
+    /// When it has room for another request, if that is known.
+    fn ready(&self) -> Option<Picos> {
+        match &self.window {
+            Window::Sliding(slots) => slots.first_free(),
+            Window::Bursts(burst) => burst.ready(&self.stream),
+        }
+    }
 }
 
 /// A request that a core is going to send.
@@ -54,7 +71,10 @@ impl Core {
     pub(crate) fn new(busy: &BusyCore, streams: &[Stream], random: &mut ChaCha8Rng) -> Self {
         let thread = |&stream: &usize| Thread {
             stream: streams[stream],
-            slots: Slots::new(streams[stream].in_flight),
+            window: match streams[stream].issue {
+                Issue::Sliding => Window::Sliding(Slots::new(streams[stream].in_flight)),
+                Issue::Bursts => Window::Bursts(Burst::default()),
+            },
             write_credit: random.random_range(0..SHARE_SCALE),
             last_sent: 0,
         };
@@ -73,16 +93,23 @@ impl Core {
         }
         let thread = &mut self.threads[turn.thread];
         thread.last_sent = turn.time;
-        thread.slots.take();
         thread.write_credit += thread.stream.write_share;
         let write = thread.write_credit >= SHARE_SCALE;
         thread.write_credit %= SHARE_SCALE;
+        match &mut thread.window {
+            Window::Sliding(slots) => slots.take(),
+            Window::Bursts(burst) => burst.send(&thread.stream, write),
+        }
         write
     }
 
     /// Learns when one of a thread's requests will be done.
     pub(crate) fn complete(&mut self, thread: usize, time: Picos) {
-        self.threads[thread].slots.free_at(time);
+        let thread = &mut self.threads[thread];
+        match &mut thread.window {
+            Window::Sliding(slots) => slots.free_at(time + thread.stream.away),
+            Window::Bursts(burst) => burst.complete(time),
+        }
         if let Some(shared) = &mut self.shared_slots {
             shared.free_at(time);
         }
@@ -96,7 +123,7 @@ impl Core {
             None => self.last_sent,
         };
         let starts = self.threads.iter().enumerate().filter_map(|(index, thread)| {
-            Some((thread.slots.first_free()?.max(core_ready), thread.last_sent, index))
+            Some((thread.ready()?.max(core_ready), thread.last_sent, index))
         });
         let (start, _, thread) = starts.min()?;
         Some(Turn { time: start + self.threads[thread].stream.work, thread })

@@ -105,7 +105,7 @@ impl<'a> Simulation<'a> {
         };
         for (core, busy) in scenario.cores.iter().enumerate() {
             let first = scenario.streams[busy.streams[0]];
-            let round_trip = first.work + scenario.memories[first.memory].path;
+            let round_trip = first.pause() + scenario.memories[first.memory].path;
             let time = simulation.random.random_range(0..round_trip);
             simulation.cores.push(Core::new(busy, &scenario.streams, &mut simulation.random));
             simulation.schedule(core, Some(Turn { time, thread: 0 }));

@@ -16,7 +16,11 @@ pub(crate) struct CoreId(u32);
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct LinkId(CoreId);
 
-/// One hardware thread. Its cache and cluster are numbered over the whole machine.
+/// A last-level cache, numbered over the whole machine, usable or not.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct CacheIndex(u32);
+
+/// One hardware thread.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct HardwareThread {
     pub(crate) cpu: CpuId,
@@ -24,8 +28,15 @@ pub(crate) struct HardwareThread {
     pub(crate) class: ClassId,
     pub(crate) node: NodeId,
     pub(crate) link: Option<LinkId>,
-    cache: u32,
+    pub(crate) cache: CacheIndex,
     cluster: Option<LinkId>,
+}
+
+impl HardwareThread {
+    /// Its second-level cache, by the first core that uses it.
+    pub(crate) fn second_level(&self) -> CoreId {
+        self.cluster.map_or(self.core, |LinkId(first)| first)
+    }
 }
 
 /// The usable threads of a machine, in the order of their CPU numbers.
@@ -56,7 +67,7 @@ impl Layout {
                         class,
                         node,
                         link,
-                        cache: number / cores_per_cache,
+                        cache: CacheIndex(number / cores_per_cache),
                         cluster: link.filter(|_| clustered),
                     };
                     threads.push(thread);
@@ -71,7 +82,7 @@ impl Layout {
         }
         let on_first_node = threads.iter().filter(|thread| thread.node == NodeId(0));
         let last_link = on_first_node.filter_map(|thread| thread.link).max();
-        Self { threads, cache_bytes: Bytes(design.caches[2].bytes), last_link }
+        Self { threads, cache_bytes: Bytes(design.last_level().bytes), last_link }
     }
 
     pub(crate) fn find(&self, cpu: CpuId) -> Result<HardwareThread, MachineError> {

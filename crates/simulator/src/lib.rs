@@ -1,8 +1,8 @@
 //! Simulated many-core machines for contend's experiments.
 //!
 //! A [`SimulatedMachine`] answers the same experiments as real hardware, from a discrete-event
-//! simulation of cores, links, channels and banks. It shares no formula with the queueing network that
-//! contend fits, so predicting it is a fair test.
+//! simulation of cores, caches, links, channels and banks. It also runs [`SimulatedProgram`]s, alone
+//! or together. It shares no formula with the model that contend fits, so predicting it is a fair test.
 //!
 //! ```
 //! use std::time::Duration;
@@ -19,23 +19,32 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod caches;
+mod addresses;
+mod burst;
 mod catalogue;
 mod channel;
+mod contention;
 mod core;
 mod demand;
 mod events;
 mod layout;
+mod levels;
 mod link;
+mod lru;
 mod machine;
+mod memo;
 mod memory;
 mod outcome;
 mod placement;
+mod program;
 mod replay;
 mod scenario;
 mod setup;
+mod shared_cache;
 mod shared_line;
 mod time;
+mod traffic;
 
 pub use machine::SimulatedMachine;
+pub use program::SimulatedProgram;
 pub use setup::{Setup, SetupError};

@@ -3,7 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use contend_experiment::{Experiment, GroupSample, Machine, MachineError, Sample};
+use contend_experiment::{
+    Comparison, Experiment, Group, GroupSample, Machine, MachineError, ProgramMachine, Sample,
+    Timed,
+};
 use contend_formats::machine::{Conditions, Core, MachineDescription, Origin};
 use contend_formats::topology::PhysicalCore;
 use contend_formats::units::{Bytes, CpuId};
@@ -13,7 +16,8 @@ use rand_distr::StandardNormal;
 
 use crate::catalogue::LINE_BYTES;
 use crate::layout::Layout;
-use crate::outcome::{Memo, outcome};
+use crate::outcome::{Memos, Outcome, outcome};
+use crate::program::SimulatedProgram;
 use crate::setup::Setup;
 
 /// Allocating and touching the buffers, before the first sample.
@@ -27,7 +31,8 @@ const WORKER_OVERHEAD: Duration = Duration::from_micros(20);
 pub struct SimulatedMachine {
     setup: Setup,
     layout: Layout,
-    memo: Arc<Memo>,
+    program: Option<SimulatedProgram>,
+    memos: Arc<Memos>,
     random: ChaCha8Rng,
     /// The logarithm of the factor on every rate of this run.
     run_offset: f64,
@@ -43,7 +48,7 @@ impl SimulatedMachine {
     /// Opens another machine, or another run of this one, that shares the simulations done so
     /// far. A study of many seeds then simulates each experiment once.
     pub fn reopen(&self, setup: Setup) -> Self {
-        Self::open(setup, Arc::clone(&self.memo))
+        Self::open(setup, Arc::clone(&self.memos))
     }
 
     /// Keeps only the given CPUs.
@@ -52,10 +57,45 @@ impl SimulatedMachine {
         Ok(self)
     }
 
-    fn open(setup: Setup, memo: Arc<Memo>) -> Self {
+    /// Gives it the program that [`ProgramMachine::compare`] runs.
+    #[must_use]
+    pub fn with_program(self, program: SimulatedProgram) -> Self {
+        Self { program: Some(program), ..self }
+    }
+
+    /// Runs programs together, each on its own CPU and its own data. Returns the seconds that each
+    /// takes for its work while all the others keep running.
+    pub fn corun(
+        &mut self,
+        programs: &[(SimulatedProgram, CpuId)],
+    ) -> Result<Vec<f64>, MachineError> {
+        Ok(self.measure(programs, &[], Duration::ZERO)?.seconds)
+    }
+
+    fn open(setup: Setup, memos: Arc<Memos>) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(setup.seed);
         let run_offset = setup.run_noise * random.sample::<f64, _>(StandardNormal);
-        Self { layout: Layout::of(setup.design), setup, memo, random, run_offset, clock: SET_UP }
+        let layout = Layout::of(setup.design);
+        Self { setup, layout, program: None, memos, random, run_offset, clock: SET_UP }
+    }
+
+    /// One run with its noise. It lasts for `window`, or until the slowest program is done.
+    fn measure(
+        &mut self,
+        programs: &[(SimulatedProgram, CpuId)],
+        groups: &[Group],
+        window: Duration,
+    ) -> Result<Outcome, MachineError> {
+        let mut outcome = outcome(&self.setup, &self.layout, programs, groups, &self.memos)?;
+        outcome.groups.iter_mut().for_each(|group| self.add_noise(group));
+        outcome.seconds.iter_mut().for_each(|seconds| *seconds /= self.noisy_speed());
+
+        let slowest = outcome.seconds.iter().copied().fold(0.0, f64::max);
+        let length = Duration::try_from_secs_f64(slowest).unwrap_or(Duration::MAX).max(window);
+        let workers = programs.len() + groups.iter().map(|group| group.cpus.len()).sum::<usize>();
+        let overhead = SAMPLE_OVERHEAD + WORKER_OVERHEAD * workers as u32;
+        self.clock = self.clock.saturating_add(length).saturating_add(overhead);
+        Ok(outcome)
     }
 
     fn description(&self) -> MachineDescription {
@@ -82,9 +122,14 @@ impl SimulatedMachine {
         }
     }
 
-    fn add_noise(&mut self, sample: &mut GroupSample) {
+    /// The factor that noise puts on one rate.
+    fn noisy_speed(&mut self) -> f64 {
         let within = self.setup.noise * self.random.sample::<f64, _>(StandardNormal);
-        let speed = (self.run_offset + within).exp();
+        (self.run_offset + within).exp()
+    }
+
+    fn add_noise(&mut self, sample: &mut GroupSample) {
+        let speed = self.noisy_speed();
         sample.bandwidth.0 *= speed;
         sample.reported.0 *= speed;
         let tail = sample.percentiles.iter_mut().flat_map(|times| {
@@ -107,15 +152,37 @@ impl Machine for SimulatedMachine {
     }
 
     fn run(&mut self, experiment: &Experiment) -> Result<Sample, MachineError> {
-        let mut groups = outcome(&self.setup, &self.layout, &experiment.groups, &self.memo)?;
-        groups.iter_mut().for_each(|group| self.add_noise(group));
-        let workers: usize = experiment.groups.iter().map(|group| group.cpus.len()).sum();
-        let overhead = SAMPLE_OVERHEAD + WORKER_OVERHEAD * workers as u32;
-        self.clock = self.clock.saturating_add(experiment.window).saturating_add(overhead);
+        let groups = self.measure(&[], &experiment.groups, experiment.window)?.groups;
         Ok(Sample { groups, disturbance: None })
     }
 
     fn elapsed(&self) -> Duration {
         self.clock
+    }
+}
+
+impl ProgramMachine for SimulatedMachine {
+    /// A simulated program has one thread, which runs on the first of `cpus`.
+    fn compare(
+        &mut self,
+        cpus: &[CpuId],
+        neighbours: &[Group],
+    ) -> Result<Comparison, MachineError> {
+        let Some(program) = self.program.clone() else {
+            let message = "the simulated machine has no program; give it one with `with_program`";
+            return Err(MachineError(message.into()));
+        };
+        let Some(&cpu) = cpus.first() else {
+            return Err(MachineError("the program has no CPU; name at least one".into()));
+        };
+        let program = [(program, cpu)];
+        let alone_seconds = self.corun(&program)?[0];
+        let mut beside = Vec::new();
+        for neighbour in neighbours {
+            let mut run =
+                self.measure(&program, std::slice::from_ref(neighbour), Duration::ZERO)?;
+            beside.push(Timed::new(run.seconds[0], run.groups.remove(0)));
+        }
+        Ok(Comparison::new(alone_seconds, beside))
     }
 }

@@ -1,71 +1,78 @@
 //! The noiseless outcome of an experiment.
 
-use std::collections::{BTreeSet, HashMap};
-use std::sync::{Mutex, PoisonError};
+use std::collections::BTreeSet;
 
 use contend_experiment::{Group, GroupSample, MachineError, Workload};
-use contend_formats::units::{Gbs, Nanos};
+use contend_formats::units::{CpuId, Gbs, Nanos};
 
 use crate::catalogue::LINE_BYTES;
-use crate::events::{self, Served};
+use crate::contention;
 use crate::layout::Layout;
-use crate::placement::{Placed, coupled_sets, scenario};
-use crate::scenario::Scenario;
+use crate::levels::LevelsMemo;
+use crate::placement::Placed;
+use crate::program::SimulatedProgram;
 use crate::setup::Setup;
+use crate::traffic::{EventsMemo, Speed};
 
-/// The simulations run so far. Its key holds all their input, so any machines may share it.
+/// The simulations run so far.
 #[derive(Debug, Default)]
-pub(crate) struct Memo(Mutex<HashMap<Scenario, Vec<Served>>>);
-
-impl Memo {
-    fn simulate(&self, scenario: Scenario) -> Vec<Served> {
-        let known = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(served) = known().get(&scenario) {
-            return served.clone();
-        }
-        let served = events::simulate(&scenario);
-        known().insert(scenario, served.clone());
-        served
-    }
+pub(crate) struct Memos {
+    events: EventsMemo,
+    levels: LevelsMemo,
 }
 
-/// What each group does, on the usable threads of a machine.
+/// What programs and groups did while all of them ran.
+pub(crate) struct Outcome {
+    /// The time for each program's work.
+    pub(crate) seconds: Vec<f64>,
+    pub(crate) groups: Vec<GroupSample>,
+}
+
+/// Runs programs and groups together, on the usable threads of a machine.
 pub(crate) fn outcome(
     setup: &Setup,
     layout: &Layout,
+    programs: &[(SimulatedProgram, CpuId)],
     groups: &[Group],
-    memo: &Memo,
-) -> Result<Vec<GroupSample>, MachineError> {
+    memos: &Memos,
+) -> Result<Outcome, MachineError> {
+    let of_groups = groups.iter().flat_map(|group| &group.cpus);
     let mut used = BTreeSet::new();
-    if let Some(cpu) = groups.iter().flat_map(|group| &group.cpus).find(|&&cpu| !used.insert(cpu)) {
+    let mut cpus = programs.iter().map(|(_, cpu)| cpu).chain(of_groups);
+    if let Some(cpu) = cpus.find(|&&cpu| !used.insert(cpu)) {
         return Err(MachineError(format!("CPU {cpu} is used twice; give each worker its own")));
     }
-    let placed: Vec<Placed> =
-        groups.iter().map(|group| Placed::new(setup, layout, group)).collect::<Result<_, _>>()?;
-
-    let mut served = vec![None; groups.len()];
-    for indices in coupled_sets(&placed) {
-        let together = scenario(setup, layout, indices.iter().map(|&index| &placed[index]));
-        for (index, stream) in indices.into_iter().zip(memo.simulate(together)) {
-            served[index] = Some(stream);
-        }
+    let mut placed = Vec::new();
+    for group in groups {
+        placed.push(Placed::group(setup, layout, group, &memos.levels)?);
     }
-    let samples = groups.iter().zip(&placed).zip(served);
-    Ok(samples.map(|((group, placed), served)| sample(placed, &group.workload, served)).collect())
+    for (program, cpu) in programs {
+        placed.push(Placed::program(setup, layout, program, *cpu)?);
+    }
+
+    let speeds = contention::speeds(setup, layout, &placed, &memos.events);
+    let samples = groups.iter().zip(&placed).zip(&speeds);
+    let runs = programs.iter().zip(&speeds[groups.len()..]);
+    Ok(Outcome {
+        seconds: runs
+            .map(|((program, _), speed)| program.total_accesses * speed.operation_ns / 1e9)
+            .collect(),
+        groups: samples
+            .map(|((group, placed), speed)| sample(placed, &group.workload, speed))
+            .collect(),
+    })
 }
 
-fn sample(placed: &Placed, workload: &Workload, served: Option<Served>) -> GroupSample {
+fn sample(placed: &Placed, workload: &Workload, speed: &Speed) -> GroupSample {
     let demand = placed.demand;
-    let operation_ns =
-        served.map_or(demand.work_ns, |served| demand.miss_share / served.lines_per_ns);
-    let gbs = placed.threads.len() as f64 * LINE_BYTES as f64 / operation_ns;
+    let gbs = placed.threads.len() as f64 * LINE_BYTES as f64 / speed.operation_ns;
     let times_each_load = *workload == Workload::Chase { chains: 1, work: 0 };
     GroupSample {
         bandwidth: Gbs(gbs),
         reported: Gbs(gbs * demand.reported_share),
         write_share: demand.write_share,
-        latency: demand.chains.map(|chains| Nanos(operation_ns * f64::from(chains))),
-        percentiles: served.and_then(|served| served.read_latency).filter(|_| times_each_load),
+        latency: demand.chains.map(|chains| Nanos(speed.operation_ns * f64::from(chains))),
+        percentiles: speed.read_latency.filter(|_| times_each_load),
         stall_share: None,
     }
 }

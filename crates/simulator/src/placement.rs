@@ -2,14 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use contend_experiment::{Group, MachineError};
+use contend_experiment::{Group, MachineError, Workload};
+use contend_formats::units::{CpuId, NodeId};
 
+use crate::addresses::{Accesses, Pattern};
 use crate::catalogue::CoreClass;
 use crate::channel::Timing;
 use crate::demand::Demand;
 use crate::layout::{CoreId, HardwareThread, Layout, LinkId, Numbering};
+use crate::levels::LevelsMemo;
 use crate::link::LinkTiming;
-use crate::scenario::{BusyCore, SHARE_SCALE, Scenario, Stream};
+use crate::program::SimulatedProgram;
+use crate::scenario::{BusyCore, Issue, SHARE_SCALE, Scenario, Stream};
 use crate::setup::Setup;
 use crate::time::picos;
 
@@ -25,25 +29,69 @@ enum Resource {
     Memory(MemoryId),
 }
 
-/// A group, with its place in the machine looked up.
+/// A group or a program, with its place in the machine looked up.
+#[derive(Clone)]
 pub(crate) struct Placed {
     pub(crate) demand: Demand,
+    /// The addresses of a program or a probe, whose misses depend on its neighbours.
+    pub(crate) accesses: Option<Accesses>,
     pub(crate) threads: Vec<HardwareThread>,
-    class: &'static CoreClass,
+    pub(crate) class: &'static CoreClass,
     memory: MemoryId,
     remote: bool,
 }
 
 impl Placed {
-    pub(crate) fn new(setup: &Setup, layout: &Layout, group: &Group) -> Result<Self, MachineError> {
+    pub(crate) fn group(
+        setup: &Setup,
+        layout: &Layout,
+        group: &Group,
+        memo: &LevelsMemo,
+    ) -> Result<Self, MachineError> {
+        let Group { workload, cpus, memory_node, cache_resident } = group;
+        let mut placed = Self::new(setup, layout, cpus, *memory_node, |class| {
+            Demand::of(workload, cpus.len() as u32, setup.design, class, memo)
+        })?;
+        if *cache_resident {
+            placed.demand = placed.demand.cache_resident(setup.design.caches[0].latency_ns);
+        } else if let Workload::Footprint { bytes, .. } = *workload {
+            placed.accesses = Some(Accesses::reads(bytes, Pattern::Uniform));
+        }
+        Ok(placed)
+    }
+
+    /// A program whose data are in its core's local memory.
+    pub(crate) fn program(
+        setup: &Setup,
+        layout: &Layout,
+        program: &SimulatedProgram,
+        cpu: CpuId,
+    ) -> Result<Self, MachineError> {
+        let placed =
+            Self::new(setup, layout, &[cpu], None, |class| Ok(Demand::of_program(program, class)))?;
+        Ok(Self { accesses: Some(program.accesses.clone()), ..placed })
+    }
+
+    /// The same work on some of its threads.
+    pub(crate) fn part(&self, threads: Vec<HardwareThread>) -> Self {
+        Self { threads, ..self.clone() }
+    }
+
+    fn new(
+        setup: &Setup,
+        layout: &Layout,
+        cpus: &[CpuId],
+        memory_node: Option<NodeId>,
+        demand: impl FnOnce(&CoreClass) -> Result<Demand, MachineError>,
+    ) -> Result<Self, MachineError> {
         let design = setup.design;
         let threads: Vec<HardwareThread> =
-            group.cpus.iter().map(|&cpu| layout.find(cpu)).collect::<Result<_, _>>()?;
+            cpus.iter().map(|&cpu| layout.find(cpu)).collect::<Result<_, _>>()?;
         let sites: BTreeSet<_> = threads.iter().map(|thread| (thread.node, thread.class)).collect();
         let (Some(&(node, class)), 1) = (sites.first(), sites.len()) else {
             return Err(MachineError("a group needs CPUs, all of one class and one node".into()));
         };
-        let memory_node = group.memory_node.unwrap_or(node);
+        let memory_node = memory_node.unwrap_or(node);
         if memory_node.0 >= design.nodes {
             let last = design.nodes - 1;
             return Err(MachineError(format!(
@@ -51,13 +99,10 @@ impl Placed {
             )));
         }
         let class = &design.classes[class.0 as usize];
-        let mut demand = Demand::of(&group.workload, threads.len() as u32, design, class)?;
-        if group.cache_resident {
-            demand = demand.cache_resident(design.caches[0].latency_ns);
-        }
+        let demand = demand(class)?;
         let [nearest, memory] =
             [node, memory_node].map(|node| MemoryId(node.0 / setup.nodes_per_memory));
-        Ok(Self { demand, threads, class, memory, remote: memory != nearest })
+        Ok(Self { demand, accesses: None, threads, class, memory, remote: memory != nearest })
     }
 
     fn resources(&self) -> BTreeSet<Resource> {
@@ -67,9 +112,15 @@ impl Placed {
     }
 
     fn stream(&self, memory: usize) -> Stream {
+        let (work_ns, away_ns) = match self.demand.issue {
+            Issue::Sliding => (self.demand.work_ns, self.demand.hit_ns),
+            Issue::Bursts => (0.0, self.demand.unstalled_ns()),
+        };
         Stream {
             in_flight: self.demand.in_flight,
-            work: picos(self.demand.work_ns / self.demand.miss_share),
+            work: picos(work_ns / self.demand.miss_share),
+            away: picos(away_ns / self.demand.miss_share),
+            issue: self.demand.issue,
             write_share: (self.demand.write_share * f64::from(SHARE_SCALE)).round() as u32,
             memory,
             remote: self.remote,
@@ -114,7 +165,10 @@ pub(crate) fn scenario<'a>(
         scenario.streams.push(group.stream(memory));
 
         for thread in &group.threads {
-            if let Some(core) = scenario.cores.get_mut(cores.of(thread.core)) {
+            // Between two misses a program or a probe may work for long, and must not hold up
+            // its sibling meanwhile. So it sends on its own: its demand allows for the sibling.
+            let own_core = group.accesses.as_ref().map(|_| thread.cpu);
+            if let Some(core) = scenario.cores.get_mut(cores.of((thread.core, own_core))) {
                 core.streams.push(stream);
                 core.shared_slots = group.class.sibling_lines;
                 continue;

@@ -26,10 +26,33 @@ pub(crate) struct Stream {
     pub(crate) in_flight: u32,
     /// The core's time for each line. It works on one line at a time.
     pub(crate) work: Picos,
+    /// The further time for each line that requests spend away from the memory. A slot spends it
+    /// on cache hits before its next miss. Bursts spend it between one and the next.
+    pub(crate) away: Picos,
+    pub(crate) issue: Issue,
     /// Writes in every `SHARE_SCALE` lines.
     pub(crate) write_share: u32,
     pub(crate) memory: usize,
     pub(crate) remote: bool,
+}
+
+impl Stream {
+    /// The time from a request's completion to the next in its place.
+    pub(crate) fn pause(&self) -> Picos {
+        match self.issue {
+            Issue::Sliding => self.work + self.away,
+            Issue::Bursts => self.away * u64::from(self.in_flight),
+        }
+    }
+}
+
+/// When a thread sends its next request.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Issue {
+    /// Whenever one of its slots is free, as a kernel does.
+    Sliding,
+    /// With the rest of a burst, once the last burst is over, as a program does.
+    Bursts,
 }
 
 /// A physical core with work to do.
