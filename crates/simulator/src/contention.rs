@@ -22,6 +22,8 @@ struct Task {
     /// The group on the other thread of their cores.
     sibling: Option<usize>,
     pace: Pace,
+    /// The share of its time that it computes.
+    busy_share: f64,
 }
 
 /// How fast each group goes.
@@ -31,7 +33,7 @@ pub(crate) fn speeds(
     groups: &[Placed],
     memo: &EventsMemo,
 ) -> Vec<Speed> {
-    let mut speeds = traffic::speeds(setup, layout, groups, memo);
+    let speeds = traffic::speeds(setup, layout, groups, memo);
     let reusing = groups.iter().filter(|group| group.accesses.is_some());
     let contested: BTreeSet<_> =
         reusing.flat_map(|group| &group.threads).map(|thread| thread.cache).collect();
@@ -53,13 +55,13 @@ pub(crate) fn speeds(
 
         for ((task, placed), counts) in tasks.iter().zip(&mut placed).zip(&counts) {
             if counts.accesses() > 0.0 {
-                placed.demand = task.demand(groups, &speeds).filtered(counts, setup.design);
+                let demand = task.demand(&groups[task.group], &tasks);
+                placed.demand = demand.filtered(counts, setup.design);
             }
         }
         task_speeds = traffic::speeds(setup, layout, &placed, memo);
-        speeds = merge(groups, &tasks, &placed, &task_speeds);
     }
-    speeds
+    merge(groups, &tasks, &placed, &task_speeds)
 }
 
 impl Task {
@@ -71,15 +73,18 @@ impl Task {
             self.pace.miss_ns = (speed.operation_ns - access_ns).max(0.0) / misses;
         }
         self.pace.access_ns = access_ns;
+        self.busy_share = (demand.work_ns / speed.operation_ns).min(1.0);
         self.pace.streamed_per_ns = demand.miss_share * demand.fill_share / speed.operation_ns;
     }
 
     /// Its group's demand, with what a sibling thread leaves of the core.
-    fn demand(&self, groups: &[Placed], speeds: &[Speed]) -> Demand {
-        let own = &groups[self.group];
-        let Some(sibling) = self.sibling else { return own.demand };
-        let busy_share = groups[sibling].demand.work_ns / speeds[sibling].operation_ns;
-        own.demand.beside_sibling(busy_share.min(1.0), own.class)
+    fn demand(&self, group: &Placed, tasks: &[Task]) -> Demand {
+        let is_sibling =
+            |other: &&Task| self.sibling == Some(other.group) && other.sibling == Some(self.group);
+        match tasks.iter().find(is_sibling) {
+            Some(sibling) => group.demand.beside_sibling(sibling.busy_share, group.class),
+            None => group.demand,
+        }
     }
 }
 
@@ -98,7 +103,7 @@ fn split(groups: &[Placed]) -> (Vec<Task>, Vec<Placed>) {
     }
     let task = |((group, _, sibling), threads)| {
         let whole: &Placed = &groups[group];
-        (Task { group, sibling, pace: Pace::default() }, whole.part(threads))
+        (Task { group, sibling, pace: Pace::default(), busy_share: 0.0 }, whole.part(threads))
     };
     parts.into_iter().map(task).unzip()
 }

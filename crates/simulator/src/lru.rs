@@ -10,14 +10,30 @@ pub(crate) struct Line {
     pub(crate) number: u32,
 }
 
-#[derive(Debug, Clone, Copy)]
-struct Way {
-    line: Line,
-    dirty: bool,
-}
+/// A line's owner, its number and a dirty bit. In one word, a set is quick to search.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+struct Way(u64);
 
-/// A way that is empty, or holds a line that nobody will ask for again.
-const DEAD: Way = Way { line: Line { owner: u16::MAX, number: 0 }, dirty: false };
+impl Way {
+    /// A way that is empty, or holds a line that nobody will ask for again.
+    const DEAD: Self = Self::new(Line { owner: u16::MAX, number: 0 }, false);
+
+    const fn new(line: Line, dirty: bool) -> Self {
+        Self((line.owner as u64) << 33 | (line.number as u64) << 1 | dirty as u64)
+    }
+
+    fn holds(self, line: Line) -> bool {
+        self.0 | 1 == Self::new(line, true).0
+    }
+
+    fn is_dirty(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    fn owner(self) -> u16 {
+        (self.0 >> 33) as u16
+    }
+}
 
 pub(crate) struct LruCache {
     /// Each set's ways in turn, with the most recently used first.
@@ -37,7 +53,7 @@ impl LruCache {
         let sets = (cache.bytes / LINE_BYTES / u64::from(cache.ways) / sampling).max(1) as usize;
         let associativity = cache.ways as usize;
         Self {
-            ways: vec![DEAD; sets * associativity],
+            ways: vec![Way::DEAD; sets * associativity],
             associativity,
             sets: sets as u32,
             streamed_laps: vec![0; sets],
@@ -64,8 +80,8 @@ impl LruCache {
             let laps = (streamed + set as u64) / u64::from(self.sets);
             let new_lines = laps.saturating_sub(self.streamed_laps[set]);
             self.streamed_laps[set] += new_lines;
-            for _ in 0..new_lines.min(self.associativity as u64) {
-                self.insert(set, DEAD);
+            if new_lines > 0 {
+                self.insert_dead(set, new_lines.min(self.associativity as u64) as usize);
             }
         }
         self.access_set(set, line, write)
@@ -76,26 +92,35 @@ impl LruCache {
         std::mem::take(&mut self.written_back)
     }
 
+    /// Puts the line first, and moves each way down by one until its old place is reached.
     fn access_set(&mut self, set: usize, line: Line, write: bool) -> bool {
         let ways = self.ways_of(set);
-        let Some(position) = ways.iter().position(|way| way.line == line) else {
-            self.insert(set, Way { line, dirty: write });
-            return false;
-        };
-        let dirty = ways[position].dirty || write;
-        ways.copy_within(..position, 1);
-        ways[0] = Way { line, dirty };
-        true
+        let mut displaced = Way::new(line, write);
+        for way in ways.iter_mut() {
+            displaced = std::mem::replace(way, displaced);
+            if displaced.holds(line) {
+                ways[0] = Way::new(line, write || displaced.is_dirty());
+                return true;
+            }
+        }
+        self.evict(displaced);
+        false
     }
 
-    fn insert(&mut self, set: usize, way: Way) {
+    fn insert_dead(&mut self, set: usize, count: usize) {
+        let kept = self.associativity - count;
+        for position in kept..self.associativity {
+            let oldest = self.ways_of(set)[position];
+            self.evict(oldest);
+        }
         let ways = self.ways_of(set);
-        let last = ways.len() - 1;
-        let evicted = ways[last];
-        ways.copy_within(..last, 1);
-        ways[0] = way;
-        if evicted.dirty {
-            self.written_back.push(evicted.line.owner);
+        ways.copy_within(..kept, count);
+        ways[..count].fill(Way::DEAD);
+    }
+
+    fn evict(&mut self, way: Way) {
+        if way.is_dirty() {
+            self.written_back.push(way.owner());
         }
     }
 

@@ -18,7 +18,7 @@ const USUAL_RUN_NS: f64 = 1e9;
 
 /// Steps of computing from one burst of accesses to the next. With the fewest, a program that
 /// loses all its hits runs about three times slower, as the most sensitive real ones do.
-const MEMORY_BOUND_STEPS: Range<f64> = 25.0..250.0;
+const MEMORY_BOUND_STEPS: Range<f64> = 35.0..250.0;
 /// About one access in 1,000 instructions, or fewer.
 const COMPUTE_BOUND_STEPS: Range<f64> = 500.0..3_000.0;
 /// Pointer chasing overlaps nothing, and independent look-ups a few misses.

@@ -10,15 +10,16 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use crate::addresses::AddressStream;
-use crate::catalogue::Design;
+use crate::catalogue::{Design, LINE_BYTES};
 use crate::demand::Counts;
 use crate::layout::{CacheIndex, CoreId, Numbering};
 use crate::lru::{Line, LruCache};
 use crate::placement::Placed;
 use crate::time::{Picos, nanos, picos};
 
-/// One set in this many is simulated. The smallest second level keeps 8, and a last level 128 or more.
-const SAMPLING: u64 = 128;
+/// So many sets are left out that a last level keeps at most this many lines. Every second level
+/// then still has eight sets or more.
+const MAX_LINES: u64 = 4_096;
 /// A run goes on, for up to `MAX_EXTENSION` times its length, until the slowest task has made
 /// this share of the accesses that were asked for. Its miss ratio would be too rough otherwise.
 const MIN_TASK_SHARE: f64 = 0.02;
@@ -74,7 +75,9 @@ pub(crate) struct SharedCache {
 impl SharedCache {
     /// The cache `index`, once those of `tasks` that lie under it have set up their data.
     pub(crate) fn new(design: &Design, index: CacheIndex, tasks: &[Placed]) -> Self {
-        let level = |cache| Level::new(LruCache::sampled(cache, SAMPLING));
+        let lines = design.last_level().bytes / LINE_BYTES;
+        let sampling = lines.div_ceil(MAX_LINES).next_power_of_two();
+        let level = |cache| Level::new(LruCache::sampled(cache, sampling));
         let mut shared = Self {
             last_level: level(design.last_level()),
             second_levels: Vec::new(),
@@ -90,7 +93,7 @@ impl SharedCache {
                 if let Some(accesses) = &placed.accesses {
                     // The machine's seed chooses only its noise, so that like runs err alike.
                     let random = ChaCha8Rng::seed_from_u64(shared.threads.len() as u64);
-                    let addresses = AddressStream::new(accesses, SAMPLING, random);
+                    let addresses = AddressStream::new(accesses, sampling, random);
                     shared.threads.push(Thread { task, second_level, addresses });
                 } else {
                     shared.second_levels[second_level].streams.push(task);
