@@ -67,7 +67,11 @@ impl Predictor {
         Ok(Self {
             origin: profile.conditions.origin,
             model: programs::machine(profile).ok_or_else(damaged)?,
-            known: Known { caches: Caches::of(profile), programs: programs.transpose()? },
+            known: Known {
+                caches: Caches::of(profile),
+                programs: programs.transpose()?,
+                inferred: Default::default(),
+            },
             is_measured: !profile.networks.is_empty(),
             names_cpus: profile.names_cpus(),
             outdated: warnings::outdated(profile),

@@ -1,5 +1,7 @@
 //! Finds the figures of a task at a site.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use contend_formats::machine::Site;
 use contend_formats::task::TaskFile;
 use contend_formats::units::Gbs;
@@ -46,6 +48,31 @@ fn demand_of(model: &Model, source: &Source) -> Demand {
 pub(crate) struct Known {
     pub(crate) caches: Caches,
     pub(super) programs: Option<Programs>,
+    /// The miss curves found so far. Each takes a search, which costs far more than a prediction.
+    pub(super) inferred: Arc<Mutex<Vec<(TaskFile, Site, Occupant)>>>,
+}
+
+impl Known {
+    fn occupant(
+        &self,
+        model: &Model,
+        pool: &Pool,
+        file: &TaskFile,
+        site: Site,
+    ) -> Result<Occupant, Error> {
+        let mut inferred = self.inferred.lock().unwrap_or_else(PoisonError::into_inner);
+        // Like nodes give the same answer.
+        let site = pool.local_site(site.class);
+        if let Some((.., found)) = inferred.iter().find(|known| (&known.0, known.1) == (file, site))
+        {
+            return Ok(found.clone());
+        }
+        file.check().map_err(|fault| unusable(file, fault))?;
+        let found = infer(file, (model, pool, &self.caches), self.programs.as_ref(), site)?;
+        let found = found.ok_or_else(|| unusable(file, "its probes do not fit this profile"))?;
+        inferred.push((file.clone(), site, found.clone()));
+        Ok(found)
+    }
 }
 
 pub(super) fn resolve(
@@ -67,11 +94,7 @@ pub(super) fn resolve(
         Task::Named(name) => {
             programs.and_then(|all| Occupant::named(all, name, model, pool, caches))
         }
-        Task::Program(file) if has_evidence(file) => {
-            file.check().map_err(|fault| unusable(file, fault))?;
-            let inferred = infer(file, (model, pool, caches), programs, site)?;
-            Some(inferred.ok_or_else(|| unusable(file, "its probes do not fit this profile"))?)
-        }
+        Task::Program(file) if has_evidence(file) => Some(known.occupant(model, pool, file, site)?),
         Task::Program(_) => None,
     };
     let (demand, program, mut warning) = match (task, &occupant) {

@@ -33,12 +33,15 @@ pub struct MissCurve {
     pub knee: f64,
     /// The rate at which it fetches data that it never finds again.
     pub stream_rate: f64,
+    /// How far the cache spares the lines that were used last: 0 for random replacement, 1 for LRU.
+    /// The task holds as much either way, but under LRU it holds the lines that it needs next.
+    pub recency: f64,
 }
 
 impl MissCurve {
     /// A curve with these figures, which must be above 0. Only the stream's rate may be 0.
     pub fn new(footprint: f64, reuse_rate: f64, knee: f64, stream_rate: f64) -> Self {
-        Self { footprint, reuse_rate, knee, stream_rate }
+        Self { footprint, reuse_rate, knee, stream_rate, recency: 0.0 }
     }
 
     /// A task that reuses nothing.
@@ -48,19 +51,35 @@ impl MissCurve {
 
     /// The rate of its misses, if a line stays while it does `time` of work.
     pub fn misses(&self, time: f64) -> f64 {
-        self.misses_and_growth(time).0
+        let (stream, filled, base) = self.fills(time);
+        stream + if self.recency == 0.0 { filled } else { filled * base.powf(-self.recency) }
     }
 
-    /// The misses, and the derivative by `time` of what it holds.
-    fn misses_and_growth(&self, time: f64) -> (f64, f64) {
+    /// What it holds, and the derivative of that by the logarithm of `time`.
+    fn holds(&self, time: f64) -> (f64, f64) {
+        let (stream, filled, base) = self.fills(time);
+        ((stream + filled) * time, (stream + filled / base) * time)
+    }
+
+    /// The rates at which its stream and its reused data fill lines under random replacement, and the
+    /// factor by which LRU would cut the second.
+    fn fills(&self, time: f64) -> (f64, f64, f64) {
         let stream = self.stream_rate + MIN_MISS_RATIO * self.reuse_rate;
         if self.reuse_rate == 0.0 {
-            return (stream, stream);
+            return (stream, 0.0, 1.0);
         }
         let passes = self.reuse_rate * time / self.footprint;
+        if passes > 1.0 {
+            // The same, in a form that cannot overflow at a sharp knee.
+            let rest = 1.0 + passes.powf(-self.knee);
+            return (
+                stream,
+                self.reuse_rate / passes * rest.powf(-self.knee.recip()),
+                rest / (rest - 1.0),
+            );
+        }
         let base = 1.0 + passes.powf(self.knee);
-        let missed = self.reuse_rate * base.powf(-self.knee.recip());
-        (stream + missed, stream + missed / base)
+        (stream, self.reuse_rate * base.powf(-self.knee.recip()), base)
     }
 }
 
@@ -84,8 +103,7 @@ impl Occupant {
 
     /// The part of the cache that they hold together.
     pub fn holds(&self, residence_time: f64) -> f64 {
-        let work = residence_time * self.speed;
-        self.copies * self.curve.misses(work) * work
+        self.copies * self.curve.holds(residence_time * self.speed).0
     }
 }
 
@@ -102,10 +120,9 @@ pub fn residence_time_near(size: f64, occupants: &[Occupant], mut time: f64) -> 
     for _ in 0..MAX_STEPS {
         let (mut held, mut growth) = (0.0, 0.0);
         for Occupant { curve, copies, speed } in occupants {
-            let work = time * speed;
-            let (misses, slope) = curve.misses_and_growth(work);
-            held += copies * misses * work;
-            growth += copies * slope * work;
+            let (holds, slope) = curve.holds(time * speed);
+            held += copies * holds;
+            growth += copies * slope;
         }
         let step = (size / held).ln() * held / growth;
         if step.abs() < TOLERANCE || step.is_nan() {

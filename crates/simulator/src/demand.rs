@@ -89,7 +89,7 @@ impl Demand {
             Workload::Levels(ref sets) => Self::levels(sets, design, class, memo),
             Workload::Footprint { bytes, think } => {
                 require(bytes.0 > 0, "a footprint of at least one byte")?;
-                Ok(Self::loads(class.line_ns.max(pause_ns(think)?), class.demand_misses))
+                Ok(Self::loads(CHASE_LOOP_STEPS * class.step_ns + pause_ns(think)?, 1))
             }
             Workload::SharedLine { think } => {
                 let cycle_ns = shared_line::cycle_ns(copies, pause_ns(think)?, design.transfer_ns);

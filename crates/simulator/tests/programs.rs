@@ -40,20 +40,22 @@ fn paired(machine: &str, program: SimulatedProgram, other: SimulatedProgram, cpu
 
 #[test]
 fn a_probe_hits_while_it_fits_and_then_in_proportion() {
-    // 16 loads in flight. A hit takes 30 ns in the 60 MiB cache, and a miss about 102 ns.
+    // A hit takes 30 ns in the 60 MiB cache, and a miss about 102 ns.
     let machine = &mut noiseless("server-64");
     let memory_ns = latency_ns(machine, [on(0..1, ONE_CHAIN)]);
-    let mut load_ns = |bytes| 16.0 * 64.0 / gbs(machine, 0..1, probe(bytes, 0.0));
+    let mut load_ns = |bytes| 64.0 / gbs(machine, 0..1, probe(bytes, 0.0));
     assert_within("inside", load_ns(mib(56)), 29.0..31.5);
     assert_within("twice the size", load_ns(mib(120)) / ((30.0 + memory_ns) / 2.0), 0.97..1.05);
     assert_within("far outside", load_ns(mib(1 << 20)) / memory_ns, 0.98..1.05);
 }
 
 #[test]
-fn a_probe_keeps_its_pace_whether_it_hits_or_misses() {
+fn a_probes_pause_adds_to_each_load() {
     let machine = &mut noiseless("desktop-8");
-    for bytes in [mib(4), mib(40), mib(400)] {
-        assert_within("GB/s", gbs(machine, 0..2, probe(bytes, 64.0)), 1.98..2.02);
+    for bytes in [mib(4), mib(400)] {
+        let [plain, paused] =
+            [0.0, 200.0].map(|think| 64.0 / gbs(machine, 0..1, probe(bytes, think)));
+        assert_within("added ns", paused - plain, 195.0..205.0);
     }
 }
 
@@ -130,10 +132,12 @@ fn misses_load_the_memory_and_wait_for_it() {
     let streaming = SimulatedProgram::streaming;
     assert!(beside("chiplet-16", streaming(), on(8..16, LOAD)) > 1.05);
     let machine = &mut noiseless("desktop-8");
-    let idle = latency_ns(machine, [on(0..1, ONE_CHAIN)]);
-    let mut loaded = |size| latency_ns(machine, [on(0..1, ONE_CHAIN), on(1..8, probe(size, 0.0))]);
-    assert_within("beside hits", loaded(mib(2)) / idle, 0.99..1.02);
-    assert_within("beside misses", loaded(mib(200)) / idle, 1.5..3.0);
+    let mut copies = |program: SimulatedProgram| {
+        let eight: Vec<_> = (0..8).map(|cpu| (program.clone(), CpuId(cpu))).collect();
+        machine.corun(&eight).unwrap()[0] / machine.corun(&eight[..1]).unwrap()[0]
+    };
+    assert_within("hits", copies(SimulatedProgram::sweep(mib(3))), 0.99..1.02);
+    assert_within("misses", copies(streaming()), 1.2..4.0);
 }
 
 #[test]

@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 pub(crate) fn t(name: &str, default: f64) -> f64 {
     std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
 }
-pub(crate) static EXCESS_ERROR: LazyLock<f64> = LazyLock::new(|| t("REL", 0.35));
-pub(crate) static ROUGHNESS: LazyLock<f64> = LazyLock::new(|| t("ERR", 0.0045));
+pub(crate) static EXCESS_ERROR: LazyLock<f64> = LazyLock::new(|| t("REL", 0.3));
+pub(crate) static ROUGHNESS: LazyLock<f64> = LazyLock::new(|| t("ERR", 0.006));
 
 /// How the values of one parameter lie among like tasks, on a log scale.
 #[derive(Debug, Clone, Copy)]
@@ -26,17 +26,26 @@ fn p(name: &str, typical: f64, scatter: f64, shift: f64) -> Population {
 }
 
 /// Footprint, reuse rate, knee, stream rate and miss cost.
-pub(crate) fn programs() -> [Population; 5] {
+pub(crate) fn in_table() -> [Population; 5] {
     [
-        p("F", 0.22, 0.5, 1.0),
-        p("A", 1.0, 1.0, 1.0),
-        p("K", 1.0, 0.3, 0.5),
-        p("S", 0.17, 1.34, 1.0),
-        p("C", 30.0, 0.75, 1.0),
+        p("F", 0.22, 0.25, 1.0),
+        p("A", 0.6, 0.5, 0.6),
+        p("K", 1.0, 0.15, 0.15),
+        p("S", 0.09, 1.8, 1.0),
+        p("C", 30.0, 0.5, 1.0),
+    ]
+}
+pub(crate) fn on_its_own() -> [Population; 5] {
+    [
+        p("TF", 0.3, 0.0, 1.2),
+        p("TA", 1.0, 0.0, 2.0),
+        p("TK", 1.0, 0.0, 1.4),
+        p("TS", 0.09, 0.0, 2.4),
+        p("TC", 15.0, 0.0, 1.2),
     ]
 }
 pub(crate) fn probe_rate() -> Population {
-    p("PA", 5.6, 0.32, 1.0)
+    p("PA", 5.6, 0.7, 1.0)
 }
 pub(crate) fn probe_cost() -> Population {
     p("PC", 2.6, 0.05, 1.0)

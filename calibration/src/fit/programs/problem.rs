@@ -96,12 +96,14 @@ impl<'a> Unknowns<'a> {
                     let from_effect = caused.map(|effect| t("S0", 2.5) * effect.max(0.005));
                     let stream_gbs =
                         task.traffic.map(|gbs| gbs.0 * (1.0 - setting.write_share)).or(from_effect);
-                    Unknown::program(
-                        &mut parameters,
-                        &task.name,
-                        Start { footprint_mb, stream_gbs },
-                        setting,
-                    )
+                    let mut start = Start::typical(
+                        priors::in_table(),
+                        setting.cache_mb,
+                        Prior::fixed(t("R", -20.0)),
+                    );
+                    start.curve.footprint = footprint_mb.unwrap_or(start.curve.footprint);
+                    start.curve.stream_rate = stream_gbs.unwrap_or(start.curve.stream_rate);
+                    Unknown::program(&mut parameters, &task.name, start, setting)
                 }
             };
             let sigma = task.solo.map_or(UNKNOWN_SOLO_SIGMA, |_| t("SO", 0.0078));
@@ -203,7 +205,7 @@ impl<'a> Unknowns<'a> {
                 has_footprint.push(task.footprint.is_some());
             }
         }
-        believe_programs(problem, &programs, |index| has_footprint[index]);
+        believe_programs(problem, priors::in_table(), &programs, |index| has_footprint[index]);
         if !probes.is_empty() {
             believe_alike(
                 problem,

@@ -107,14 +107,18 @@ impl Programs {
         name: &str,
         own: ProgramParameters,
     ) -> Option<()> {
-        let (found, own) = (self.find(name)?.parameters.inputs(), own.inputs());
+        // Run times alone do not show the last, which is the cache's policy.
+        let [found, own] = [self.find(name)?.parameters, own].map(|all| {
+            let [searched @ .., _] = all.inputs();
+            searched
+        });
         let means = found.map(|param| param.raw(&self.estimate.values));
         let covariance = DMatrix::from_fn(found.len(), found.len(), |a, b| {
             self.estimate.covariance(found[a], found[b])
         });
         // With this factor the differences become independent, each with a sigma of 1.
         let whitening = covariance.cholesky()?.l().try_inverse()?;
-        problem.add_block(&own, vec![Scale::Fixed(1.0); own.len()], move |at| {
+        problem.add_block(&own, vec![Scale::Normal(1.0); own.len()], move |at| {
             let differences =
                 DVector::from_fn(own.len(), |index, _| own[index].raw(at) - means[index]);
             (&whitening * differences).iter().copied().collect()

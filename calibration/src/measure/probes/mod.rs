@@ -1,8 +1,9 @@
 //! Times a program beside probes, which shows how much it suffers and how much it hurts others.
 //!
 //! 1. [`CoreSplit`] gives the program and the probes cores under one last-level cache.
-//! 2. [`ladder`] chooses the probes: streams at falling paces, and two footprints.
-//! 3. [`next_probes`] fills each comparison with the probes whose slowdown is least sure.
+//! 2. [`Ladder`] chooses the first probes: streams at falling paces, and two footprints.
+//! 3. [`next_probes`] fills each comparison with the probes whose slowdown is least sure, and
+//!    [`further_streams`] adds paces where the slowdown jumps from one to the next.
 //! 4. The smaller footprint is the reporter. Its own slowdown beside the program, set against that
 //!    beside each stream, shows how hard the program presses on the cache.
 
@@ -17,8 +18,8 @@ use contend_experiment::{Comparison, DisturbanceCounts, ProgramMachine};
 use contend_formats::task::TaskFile;
 
 use self::cores::CoreSplit;
-use self::ladder::{Rung, ladder, rates};
-use self::schedule::next_probes;
+use self::ladder::{Ladder, Rung, rates};
+use self::schedule::{Allowance, further_streams, next_probes};
 use self::warning::Warning;
 use crate::Error;
 
@@ -56,37 +57,35 @@ pub fn probe_cache(
     if busy_cores.round() > split.program.len() as f64 {
         warn(Warning::FewerCores { busy_cores, probed_cores: split.program.len() });
     }
-    let mut rungs = Vec::new();
+    let mut disturbances = DisturbanceCounts::default();
+    let mut probes = Vec::new();
     if budget.min_runs >= 2 || budget.time.as_secs_f64() > 2.0 * task.seconds {
         say("Choosing probes for this machine's cache.");
-        rungs = ladder(machine, &split, &description, budget.time)?;
-    }
-
-    let (mut runs, mut disturbances) = (0, DisturbanceCounts::default());
-    // A neighbour may double a run. After the first comparison its own pace is known.
-    let mut seconds_per_run = 1.5 * task.seconds;
-    loop {
-        let began = machine.elapsed();
-        let left = end.saturating_sub(began).as_secs_f64();
-        let affordable =
-            ((left / seconds_per_run) as u32).max(budget.min_runs.saturating_sub(runs));
-        let chosen = next_probes(&rungs, affordable.saturating_sub(1) as usize);
-        if chosen.is_empty() {
-            break;
+        let mut ladder = Ladder::new(machine, &split, &description, budget.time)?;
+        let mut allowance =
+            Allowance { seconds: 0.0, runs: budget.min_runs, seconds_alone: task.seconds };
+        loop {
+            allowance.seconds = end.saturating_sub(machine.elapsed()).as_secs_f64();
+            for gbs in further_streams(&ladder.rungs, allowance) {
+                ladder.add(machine, ladder.stream_of(gbs))?;
+            }
+            allowance.seconds = end.saturating_sub(machine.elapsed()).as_secs_f64();
+            let chosen = next_probes(&ladder.rungs, allowance);
+            if chosen.is_empty() {
+                break;
+            }
+            let (count, left) = (chosen.len(), allowance.seconds);
+            say(&format!(
+                "Timing it alone and beside {count} of the probes, with {left:.0} s of the budget left."
+            ));
+            let comparison = compare(machine, &split, &mut ladder.rungs, &chosen)?;
+            disturbances.record(comparison.disturbance);
+            allowance.runs = allowance.runs.saturating_sub(count as u32 + 1);
+            allowance.seconds_alone = comparison.alone_seconds.max(task.seconds);
         }
-        say(&format!(
-            "Timing it alone and beside {} of {} probes; {left:.0} s of the budget are left.",
-            chosen.len(),
-            rungs.len()
-        ));
-        let comparison = compare(machine, &split, &mut rungs, &chosen)?;
-        disturbances.record(comparison.disturbance);
-        runs += chosen.len() as u32 + 1;
-        seconds_per_run = (machine.elapsed() - began).as_secs_f64() / (chosen.len() + 1) as f64;
+        probes = ladder.rungs.into_iter().map(|rung| rung.probe).collect();
     }
-
-    let probes: Vec<_> = rungs.into_iter().map(|rung| rung.probe).collect();
-    if runs == 0 {
+    if probes.iter().all(|probe| probe.slowdowns.is_empty()) {
         warn(Warning::NoTime);
     } else {
         let cache = task.cache.get_or_insert_default();

@@ -1,6 +1,7 @@
 //! The jobs of a mix in their shared caches: what each loses, and how sure that is.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::sync::Arc;
 
 use contend_formats::resource::{Cost, ResourceKind};
@@ -12,11 +13,44 @@ use crate::fit::estimate::{Estimate, Param};
 use crate::fit::network::model::{Job, Model, Source};
 use crate::fit::programs::Gap;
 use crate::fit::programs::model::{Behaviour, Cache, Caches, ErrorScale, Lineup};
-use crate::fit::programs::priors::t;
 use crate::stats::z90;
 
 /// A cost below this is rounding.
 const NEGLIGIBLE: f64 = 5e-4;
+
+/// The step of a parameter, on the scale of its search, over which a slope is taken.
+const STEP: f64 = 1e-3;
+/// Within this sigma on the error scale a slowdown follows its slopes.
+const LINEAR_SIGMA: f64 = 0.1;
+
+/// How each job's slowdown changes with the parameters of one estimate.
+struct Sensitivity<'a> {
+    estimate: &'a Arc<Estimate>,
+    slopes: BTreeMap<Param, Vec<f64>>,
+}
+
+impl<'a> Sensitivity<'a> {
+    /// The covariance of a parameter with a job's slowdown.
+    fn covariance(&self, param: Param, job: usize) -> f64 {
+        self.slopes
+            .iter()
+            .map(|(&other, slopes)| self.estimate.covariance(param, other) * slopes[job])
+            .sum()
+    }
+
+    fn variance(&self, job: usize) -> f64 {
+        self.slopes.iter().map(|(&param, slopes)| slopes[job] * self.covariance(param, job)).sum()
+    }
+
+    /// The values that most probably go with a change in a job's slowdown of `by` times its variance.
+    fn moved(&self, job: usize, by: f64) -> (&'a Arc<Estimate>, Vec<f64>) {
+        let mut at = self.estimate.values.clone();
+        self.slopes
+            .keys()
+            .for_each(|&param| param.shift(&mut at, by * self.covariance(param, job)));
+        (self.estimate, at)
+    }
+}
 
 /// A mix in which some job has a miss curve, solved at the most probable parameters.
 pub(in crate::predict) struct Competition {
@@ -55,7 +89,7 @@ impl Competition {
             factors: vec![1.0; jobs.len()],
             occupants,
         };
-        let behaviours = competition.behaviours(None);
+        let behaviours = competition.behaviours(&[]);
         for (index, pace) in competition.together.solve(at, &behaviours).into_iter().enumerate() {
             let Some(own) = behaviours[index] else { continue };
             jobs[index].source = Source::Given(own.demand(pace.misses));
@@ -66,13 +100,11 @@ impl Competition {
         Ok(Some(competition))
     }
 
-    /// Each job's behaviour. Those that come from the estimate in `moved` take its other values.
-    fn behaviours(&self, moved: Option<(&Arc<Estimate>, &[f64])>) -> Vec<Option<Behaviour>> {
-        let behaviour = |own: &Occupant| match moved {
-            Some((estimate, at)) if Arc::ptr_eq(estimate, &own.estimate) => {
-                own.unknown.behaviour(at)
-            }
-            _ => own.behaviour(),
+    /// Each job's behaviour. Those that come from an estimate in `moved` take its other values.
+    fn behaviours(&self, moved: &[(&Arc<Estimate>, Vec<f64>)]) -> Vec<Option<Behaviour>> {
+        let behaviour = |own: &Occupant| {
+            let other = moved.iter().find(|(estimate, _)| Arc::ptr_eq(estimate, &own.estimate));
+            other.map_or_else(|| own.behaviour(), |(_, at)| own.unknown.behaviour(at))
         };
         self.occupants.iter().map(|own| own.as_ref().map(behaviour)).collect()
     }
@@ -87,56 +119,86 @@ impl Competition {
         )
     }
 
-    /// For each job, the sigma of its slowdown on its error scale that the programs' parameters give it.
-    fn sigmas(&self, machine: &[f64]) -> Vec<f64> {
-        let mut estimates: Vec<(&Arc<Estimate>, BTreeSet<Param>)> = Vec::new();
-        for own in self.occupants.iter().flatten() {
-            if !estimates.iter().any(|(known, _)| Arc::ptr_eq(known, &own.estimate)) {
-                estimates.push((&own.estimate, BTreeSet::new()));
-            }
-            let shared =
-                estimates.iter_mut().filter(|(known, _)| Arc::ptr_eq(known, &own.estimate));
-            shared.for_each(|(_, inputs)| inputs.extend(own.unknown.parameters.inputs()));
-        }
-        let mut sigmas = vec![0.0_f64; self.occupants.len()];
-        for (estimate, inputs) in estimates {
-            let scaled = estimate.differentiate(&Vec::from_iter(inputs), |at| {
-                let behaviours = self.behaviours(Some((estimate, at)));
-                let paces = self.together.solve(machine, &behaviours).into_iter().enumerate();
-                let slowdown = |(job, pace): (usize, _)| {
-                    let crate::fit::programs::model::Pace { speed, .. } = pace;
-                    let alone = self.alone[job].solve(machine, &behaviours[job..=job])[0];
-                    self.scale(job).0.of(alone.speed / speed).exp()
-                };
-                paces.map(slowdown).collect()
-            });
-            for (sigma, (value, gradient)) in sigmas.iter_mut().zip(scaled) {
-                *sigma = sigma.hypot(estimate.uncertain(value, &gradient).sigma);
-            }
-        }
-        sigmas
+    /// The slowdown of each job in `jobs`, on its error scale.
+    fn scaled(
+        &self,
+        machine: &[f64],
+        behaviours: &[Option<Behaviour>],
+        jobs: Range<usize>,
+    ) -> Vec<f64> {
+        let paces = self.together.solve(machine, behaviours);
+        let slowdown = |job: usize| {
+            let alone = self.alone[job].solve(machine, &behaviours[job..=job])[0];
+            self.scale(job).0.of(alone.speed / paces[job].speed)
+        };
+        jobs.map(slowdown).collect()
     }
 
-    /// For each job, the interval that its programs leave about its slowdown, and the run that would close an open end.
+    /// For each job, how far its slowdown moves along its error scale at both ends of what its
+    /// programs' parameters allow. The ends are solved, since a slope would run on past a cliff.
+    fn margins(&self, machine: &[f64]) -> Vec<[f64; 2]> {
+        let jobs = 0..self.occupants.len();
+        let base = self.scaled(machine, &self.behaviours(&[]), jobs.clone());
+        let mut sources: Vec<Sensitivity> = Vec::new();
+        for own in self.occupants.iter().flatten() {
+            let known =
+                sources.iter().position(|source| Arc::ptr_eq(source.estimate, &own.estimate));
+            let index = known.unwrap_or_else(|| {
+                sources.push(Sensitivity { estimate: &own.estimate, slopes: BTreeMap::new() });
+                sources.len() - 1
+            });
+            for input in own.unknown.parameters.inputs() {
+                sources[index].slopes.entry(input).or_insert_with(|| {
+                    let mut at = own.estimate.values.clone();
+                    input.shift(&mut at, STEP);
+                    let moved = self.scaled(
+                        machine,
+                        &self.behaviours(&[(&own.estimate, at)]),
+                        jobs.clone(),
+                    );
+                    moved.iter().zip(&base).map(|(moved, base)| (moved - base) / STEP).collect()
+                });
+            }
+        }
+        let margins = |job: usize| {
+            let sigma = sources.iter().map(|source| source.variance(job)).sum::<f64>().sqrt();
+            [-z90(), z90()].map(|sigmas| {
+                if sigma < LINEAR_SIGMA {
+                    return z90() * sigma;
+                }
+                let moved: Vec<_> =
+                    sources.iter().map(|source| source.moved(job, sigmas / sigma)).collect();
+                let shift =
+                    self.scaled(machine, &self.behaviours(&moved), job..job + 1)[0] - base[job];
+                (shift * sigmas.signum()).max(z90() * LINEAR_SIGMA)
+            })
+        };
+        jobs.clone().map(margins).collect()
+    }
+
+    /// For each job, the interval that its programs leave about its slowdown, and the run that would
+    /// close an open end.
     pub(in crate::predict) fn intervals(
         &self,
         machine: &[f64],
         slowdowns: &[f64],
     ) -> Vec<(Interval, Option<Gap>)> {
-        let interval = |(job, sigma): (usize, f64)| {
+        let interval = |(job, margins): (usize, [f64; 2])| {
             let (scale, model_error) = self.scale(job);
-            let by = z90() * t("WIDE", 1.0) * sigma.hypot(model_error);
+            let [below, above] = margins.map(|margin| margin.hypot(z90() * model_error));
             // However little is known, a task runs no faster than alone but for the noise of measuring.
             let floor = scale.shift(slowdowns[job].min(1.0), -z90() * model_error);
-            let (low, high) =
-                (scale.shift(slowdowns[job], -by).max(floor), scale.shift(slowdowns[job], by));
+            let (low, high) = (
+                scale.shift(slowdowns[job], -below).max(floor),
+                scale.shift(slowdowns[job], above),
+            );
             match self.gap(job) {
                 Some(gap @ Gap::NeverAlone { .. }) => (Interval(Some(low), None), Some(gap)),
                 Some(gap) => (Interval(Some(floor), None), Some(gap)),
                 None => (Interval(Some(low), high.is_finite().then_some(high)), None),
             }
         };
-        self.sigmas(machine).into_iter().enumerate().map(interval).collect()
+        self.margins(machine).into_iter().enumerate().map(interval).collect()
     }
 
     /// What no run showed of a job or of its neighbours, where its slowdown depends on that.

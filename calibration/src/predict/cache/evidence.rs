@@ -12,12 +12,12 @@ use contend_model::cache::MissCurve;
 use super::occupant::Occupant;
 use crate::Error;
 use crate::deal::{Dealer, Hand, Place};
-use crate::fit::estimate::{Param, Parameters, Prior, Problem, Scale};
+use crate::fit::estimate::{Estimate, Param, Parameters, Prior, Problem, Scale};
 use crate::fit::network::model::{Demand, Job, Model, Pool, Source};
 use crate::fit::network::priors::TYPICAL_WRITE_SHARE;
 use crate::fit::programs::Programs;
 use crate::fit::programs::model::{Behaviour, Caches, ErrorScale, Lineup, Setting};
-use crate::fit::programs::priors::t;
+use crate::fit::programs::priors::{self, t};
 use crate::fit::programs::unknowns::{Start, Unknown, believe_programs};
 use crate::predict::request::width;
 use crate::stats::{log_scatter, mean, median, noise_of_interval};
@@ -132,7 +132,8 @@ impl Probing<'_> {
         match party {
             Party::Program => Some(self.program.behaviour(at)),
             Party::Footprint { mb, gbs } => {
-                let curve = MissCurve::new(mb, gbs, 1.0, 0.0);
+                let mut curve = MissCurve::new(mb, gbs, 1.0, 0.0);
+                curve.recency = self.program.parameters.recency.value(at);
                 Some(Behaviour::of_probe(curve, self.probe_cost.value(at), self.probe_setting))
             }
             Party::Stream { .. } => None,
@@ -142,15 +143,15 @@ impl Probing<'_> {
     /// Adds the slowdowns of a pair's first party, and those of its second, each with the scatter of one repeat.
     fn add<'p>(&'p self, problem: &mut Problem<'p>, pair: Pair, measured: [(&[f64], f64); 2]) {
         let observed = measured.into_iter().enumerate().filter_map(|(side, (repeats, scatter))| {
-            let scale = ErrorScale::new(scatter / (repeats.len() as f64).sqrt(), t("TREL", 0.2));
+            let scale = ErrorScale::new(scatter / (repeats.len() as f64).sqrt(), t("TREL", 0.12));
             Some((side, scale, scale.of(median(repeats.iter().copied())?)))
         });
         let observed: Vec<_> = observed.collect();
-        let mut inputs = vec![self.probe_cost];
+        let mut inputs = vec![self.probe_cost, self.program.parameters.recency];
         if matches!(pair.parties[0], Party::Program) {
             inputs.extend(self.program.parameters.inputs());
         }
-        let scales = vec![Scale::Fixed(t("TREL", 0.2)); observed.len()];
+        let scales = vec![Scale::Fixed(t("TREL", 0.12)); observed.len()];
         problem.add_block(&inputs, scales, move |at| {
             let (machine, behaviours) =
                 (self.model.values(), pair.parties.map(|party| self.behaviour(party, at)));
@@ -184,8 +185,11 @@ impl Probing<'_> {
         for probe in &cache.probes {
             let party = self.party(probe, pool, fastest)?;
             // A stream's own slowdown says more of the machine's network than of the program.
-            let own_slowdowns =
-                if probe.footprint_bytes.is_some() { &probe.own_slowdowns[..] } else { &[] };
+            let own_slowdowns = if probe.footprint_bytes.is_some() || t("OWN", 0.0) > 0.0 {
+                &probe.own_slowdowns[..]
+            } else {
+                &[]
+            };
             let measured = [(&probe.slowdowns[..], scatter(task, cache)), (own_slowdowns, own)];
             self.add(problem, self.pair([Party::Program, party])?, measured);
             if let Some(reporter) = reporter {
@@ -242,6 +246,21 @@ fn add_counts(problem: &mut Problem, task: &TaskFile, cache: &CacheEvidence, pro
     }
 }
 
+/// A cliff hides from a search that starts on the wrong side of it, so there are several starts: a
+/// typical program, one that sweeps quickly through much of the cache, and one that outgrows it.
+fn starts(cache_mb: f64) -> [Start; 3] {
+    let typical = Start::typical(
+        priors::on_its_own(),
+        cache_mb,
+        Prior { mean: t("TR", 0.0), sigma: t("TR1", 2.0) },
+    );
+    let other = |share: f64, reuse_gbs, knee, stream_gbs| Start {
+        curve: MissCurve::new(share * cache_mb, reuse_gbs, knee, stream_gbs),
+        ..typical
+    };
+    [typical, other(0.5, 8.0, 4.0, 0.03), other(1.5, 3.0, 1.0, 1.0)]
+}
+
 /// Weighs a task file's evidence, for a program that uses the memory of `site`. `programs` are those
 /// of the profile, whose runs of a task with the same name count too. `None` if nothing fits.
 pub(in crate::predict) fn infer(
@@ -251,39 +270,55 @@ pub(in crate::predict) fn infer(
     site: Site,
 ) -> Result<Option<Occupant>, Error> {
     let Some(cache) = &task.cache else { return Ok(None) };
-    let (at, write_share) = (model.values(), task.write_share.unwrap_or(TYPICAL_WRITE_SHARE));
+    let (at, write_share) =
+        (model.values(), task.write_share.unwrap_or(t("TW", TYPICAL_WRITE_SHARE)));
     let cache_mb = caches.mb_on(task.conditions.machine.as_ref(), cache.cache_bytes);
     let setting =
         |width, write_share| Setting::new(pool, at, caches, width, write_share).in_cache(cache_mb);
-    let mut parameters = Parameters::default();
-    let start = Start { footprint_mb: None, stream_gbs: None };
-    let program =
-        Unknown::program(&mut parameters, &task.name, start, setting(width(task), write_share));
+    // A memory may have no cores of its own.
+    let sites = model.wiring.cores.sites();
+    let site = if sites.contains(&site) { site } else { sites.first().copied().unwrap_or(site) };
     let cost =
         Prior::around(REPORTER_COST_SHARE * pool.memory.latency.value(at), REPORTER_COST_SIGMA);
-    let local = Site { node: site.memory_node, ..site };
-    let has_cores = model.wiring.cores.sites().contains(&local);
-    let probing = Probing {
-        model,
-        caches,
-        place: Place::at(if has_cores { local } else { site }, Spread::new(Some(1), Some(1))),
-        program,
-        probe_setting: setting(1, 0.0),
-        probe_cost: parameters.add(ParameterKey::MissCost, cost),
-    };
-
-    let mut problem = Problem::new(&parameters, t("TREL", 0.2));
-    let from_runs = programs.filter(|_| width(task) == 1);
-    if from_runs
-        .and_then(|programs| programs.believe(&mut problem, &task.name, program.parameters))
-        .is_none()
-    {
-        believe_programs(&mut problem, &[program], |_| false);
+    let mut found: Vec<(Unknown, Estimate)> = Vec::new();
+    for start in starts(cache_mb) {
+        let mut parameters = Parameters::default();
+        let program =
+            Unknown::program(&mut parameters, &task.name, start, setting(width(task), write_share));
+        let probing = Probing {
+            model,
+            caches,
+            place: Place::at(site, Spread::new(Some(1), Some(1))),
+            program,
+            probe_setting: setting(1, 0.0),
+            probe_cost: parameters.add(ParameterKey::MissCost, cost),
+        };
+        let mut problem = Problem::new(&parameters, t("TREL", 0.12));
+        let table = programs.filter(|_| width(task) == 1);
+        if table
+            .and_then(|table| table.believe(&mut problem, &task.name, program.parameters))
+            .is_none()
+        {
+            believe_programs(&mut problem, priors::on_its_own(), &[program], |_| false);
+        }
+        add_counts(&mut problem, task, cache, program);
+        probing.add_probes(&mut problem, task, cache, pool)?;
+        found.extend(problem.solve().map(|estimate| (program, estimate)));
     }
-    add_counts(&mut problem, task, cache, program);
-    probing.add_probes(&mut problem, task, cache, pool)?;
+    if t("DBG", 0.0) > 0.0 {
+        for (p, e) in &found {
+            eprintln!(
+                "{} {:.1} {:.3?} pc {:.0}",
+                task.name,
+                e.evidence,
+                p.parameters.inputs().map(|x| x.value(&e.values)),
+                e.values[7].exp()
+            );
+        }
+    }
+    let best = found.into_iter().max_by(|a, b| a.1.evidence.total_cmp(&b.1.evidence));
     let noise = CORUN_NOISE_SHARE * scatter(task, cache).max(scatter_of_runs(task).unwrap_or(0.0));
-    Ok(problem.solve().map(|estimate| Occupant {
+    Ok(best.map(|(program, estimate)| Occupant {
         unknown: program,
         estimate: Arc::new(estimate),
         noise,

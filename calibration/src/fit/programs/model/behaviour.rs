@@ -24,6 +24,7 @@ pub(crate) struct ProgramParameters {
     pub(crate) stream_rate: Param,
     pub(crate) miss_cost: Param,
     pub(crate) stall_share: Param,
+    pub(crate) recency: Param,
 }
 
 /// What a program's behaviour takes from the machine and from its own description, and is not fitted.
@@ -88,13 +89,14 @@ impl Setting {
 
 impl ProgramParameters {
     /// Their keys, in the order of [`Self::inputs`].
-    pub(crate) const KEYS: [ParameterKey; 6] = [
+    pub(crate) const KEYS: [ParameterKey; 7] = [
         ParameterKey::Footprint,
         ParameterKey::ReuseRate,
         ParameterKey::Knee,
         ParameterKey::StreamRate,
         ParameterKey::MissCost,
         ParameterKey::StallShare,
+        ParameterKey::QueueShare,
     ];
 
     pub(crate) fn key(parameter: ParameterKey, name: &str) -> Key {
@@ -102,12 +104,12 @@ impl ProgramParameters {
     }
 
     pub(crate) fn of(
-        [footprint, reuse_rate, knee, stream_rate, miss_cost, stall_share]: [Param; 6],
+        [footprint, reuse_rate, knee, stream_rate, miss_cost, stall_share, recency]: [Param; 7],
     ) -> Self {
-        Self { footprint, reuse_rate, knee, stream_rate, miss_cost, stall_share }
+        Self { footprint, reuse_rate, knee, stream_rate, miss_cost, stall_share, recency }
     }
 
-    pub(crate) fn inputs(&self) -> [Param; 6] {
+    pub(crate) fn inputs(&self) -> [Param; 7] {
         [
             self.footprint,
             self.reuse_rate,
@@ -115,18 +117,16 @@ impl ProgramParameters {
             self.stream_rate,
             self.miss_cost,
             self.stall_share,
+            self.recency,
         ]
     }
 
     pub(crate) fn behaviour(&self, at: &[f64], setting: Setting) -> Behaviour {
-        let [footprint, reuse_rate, knee, stream_rate, miss_cost, stall_share] =
+        let [footprint, reuse_rate, knee, stream_rate, miss_cost, stall_share, recency] =
             self.inputs().map(|param| param.value(at));
-        Behaviour::new(
-            MissCurve::new(footprint, reuse_rate, knee, stream_rate),
-            miss_cost,
-            stall_share,
-            setting,
-        )
+        let mut curve = MissCurve::new(footprint, reuse_rate, knee, stream_rate);
+        curve.recency = recency;
+        Behaviour::new(curve, miss_cost, stall_share, setting)
     }
 }
 

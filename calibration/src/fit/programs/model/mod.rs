@@ -12,5 +12,5 @@ mod scale;
 
 pub(crate) use self::behaviour::{Behaviour, ProgramParameters, Setting};
 pub(crate) use self::caches::{Cache, Caches};
-pub(crate) use self::lineup::{Lineup, Pace};
+pub(crate) use self::lineup::Lineup;
 pub(crate) use self::scale::ErrorScale;
