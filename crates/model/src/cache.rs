@@ -1,8 +1,8 @@
-//! How tasks share a cache: each holds a part in proportion to the rate at which it fills lines.
+//! How tasks share a cache.
 //!
 //! A line stays for a *residence time* T that is the same for all tasks, as in Che's approximation.
-//! By Little's law a task then holds its fill rate × T, and T is the time at which all that they hold
-//! fills the cache. Sizes, rates and times may be in any units that agree, such as MB, GB/s and ms.
+//! Each task holds what it brings in within T, and T is the time at which all that they hold fills the
+//! cache. Sizes, rates and times may be in any units that agree, such as MB, GB/s and ms.
 //!
 //! ```
 //! use contend_model::cache::{MissCurve, Occupant, residence_time};
@@ -19,6 +19,8 @@ const MIN_MISS_RATIO: f64 = 1e-9;
 const MAX_STEP: f64 = 3.0;
 const MAX_STEPS: usize = 60;
 const TOLERANCE: f64 = 1e-12;
+/// e to the minus this is far below the last digit of 1.
+const MAX_EXPONENT: f64 = 100.0;
 
 /// What one copy of a task asks of a cache, per unit of its own work.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -34,7 +36,6 @@ pub struct MissCurve {
     /// The rate at which it fetches data that it never finds again.
     pub stream_rate: f64,
     /// How far the cache spares the lines that were used last: 0 for random replacement, 1 for LRU.
-    /// The task holds as much either way, but under LRU it holds the lines that it needs next.
     pub recency: f64,
 }
 
@@ -51,35 +52,56 @@ impl MissCurve {
 
     /// The rate of its misses, if a line stays while it does `time` of work.
     pub fn misses(&self, time: f64) -> f64 {
-        let (stream, filled, base) = self.fills(time);
-        stream + if self.recency == 0.0 { filled } else { filled * base.powf(-self.recency) }
+        self.rates(time).misses
     }
 
-    /// What it holds, and the derivative of that by the logarithm of `time`.
-    fn holds(&self, time: f64) -> (f64, f64) {
-        let (stream, filled, base) = self.fills(time);
-        ((stream + filled) * time, (stream + filled / base) * time)
-    }
-
-    /// The rates at which its stream and its reused data fill lines under random replacement, and the
-    /// factor by which LRU would cut the second.
-    fn fills(&self, time: f64) -> (f64, f64, f64) {
+    fn rates(&self, time: f64) -> Rates {
         let stream = self.stream_rate + MIN_MISS_RATIO * self.reuse_rate;
-        if self.reuse_rate == 0.0 {
-            return (stream, 0.0, 1.0);
-        }
+        let mut rates = Rates { misses: stream, held: stream, growth: stream };
         let passes = self.reuse_rate * time / self.footprint;
-        if passes > 1.0 {
-            // The same, in a form that cannot overflow at a sharp knee.
-            let rest = 1.0 + passes.powf(-self.knee);
-            return (
-                stream,
-                self.reuse_rate / passes * rest.powf(-self.knee.recip()),
-                rest / (rest - 1.0),
-            );
+        let policies: [(f64, fn(f64, f64) -> Rates); 2] =
+            [(1.0 - self.recency, Rates::under_random), (self.recency, Rates::under_lru)];
+        for (weight, policy) in policies {
+            if weight > MIN_MISS_RATIO && self.reuse_rate > 0.0 {
+                let (own, rate) =
+                    (policy(passes.max(f64::MIN_POSITIVE), self.knee), weight * self.reuse_rate);
+                rates.misses += rate * own.misses;
+                rates.held += rate * own.held;
+                rates.growth += rate * own.growth;
+            }
         }
-        let base = 1.0 + passes.powf(self.knee);
-        (stream, self.reuse_rate * base.powf(-self.knee.recip()), base)
+        rates
+    }
+}
+
+/// A task's misses, what it holds over the residence time, and the derivative of what it holds by that time.
+struct Rates {
+    misses: f64,
+    held: f64,
+    growth: f64,
+}
+
+/// Each takes the passes over the footprint in one residence time, and gives rates per access. With a
+/// knee of 1 both are exact for even random access, whose misses are the part that is not held.
+impl Rates {
+    /// Every line stays as long on average, so a task holds its misses × that time.
+    fn under_random(passes: f64, knee: f64) -> Self {
+        // Written in the smaller of passes and its inverse, so that a sharp knee cannot overflow.
+        let small = passes.min(passes.recip()).powf(knee);
+        let misses = (1.0 + small).powf(-knee.recip()) / passes.max(1.0);
+        let growth = misses * if passes > 1.0 { small } else { 1.0 } / (1.0 + small);
+        Self { misses, held: misses, growth }
+    }
+
+    /// A task holds what it touched within that time, and misses at the rate at which that grows.
+    fn under_lru(passes: f64, knee: f64) -> Self {
+        let depth = passes.powf(knee).max(f64::MIN_POSITIVE);
+        if depth > MAX_EXPONENT {
+            return Self { misses: 0.0, held: passes.recip(), growth: 0.0 };
+        }
+        let held = (-(-depth).exp_m1() / depth).powf(knee.recip());
+        let misses = held * depth / depth.exp_m1();
+        Self { misses, held, growth: misses }
     }
 }
 
@@ -103,7 +125,8 @@ impl Occupant {
 
     /// The part of the cache that they hold together.
     pub fn holds(&self, residence_time: f64) -> f64 {
-        self.copies * self.curve.holds(residence_time * self.speed).0
+        let work = residence_time * self.speed;
+        self.copies * self.curve.rates(work).held * work
     }
 }
 
@@ -120,9 +143,9 @@ pub fn residence_time_near(size: f64, occupants: &[Occupant], mut time: f64) -> 
     for _ in 0..MAX_STEPS {
         let (mut held, mut growth) = (0.0, 0.0);
         for Occupant { curve, copies, speed } in occupants {
-            let (holds, slope) = curve.holds(time * speed);
-            held += copies * holds;
-            growth += copies * slope;
+            let (work, rates) = (time * speed, curve.rates(time * speed));
+            held += copies * rates.held * work;
+            growth += copies * rates.growth * work;
         }
         let step = (size / held).ln() * held / growth;
         if step.abs() < TOLERANCE || step.is_nan() {

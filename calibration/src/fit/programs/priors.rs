@@ -50,3 +50,6 @@ pub(crate) fn probe_rate() -> Population {
 pub(crate) fn probe_cost() -> Population {
     p("PC", 2.6, 0.05, 1.0)
 }
+pub(crate) fn recency() -> crate::fit::estimate::Prior {
+    crate::fit::estimate::Prior { mean: 0.0, sigma: 2.0 }
+}

@@ -10,6 +10,7 @@ use contend_formats::topology::Spread;
 use contend_model::cache::MissCurve;
 
 use super::occupant::Occupant;
+use super::starts::starts;
 use crate::Error;
 use crate::deal::{Dealer, Hand, Place};
 use crate::fit::estimate::{Estimate, Param, Parameters, Prior, Problem, Scale};
@@ -18,7 +19,7 @@ use crate::fit::network::priors::TYPICAL_WRITE_SHARE;
 use crate::fit::programs::Programs;
 use crate::fit::programs::model::{Behaviour, Caches, ErrorScale, Lineup, Setting};
 use crate::fit::programs::priors::{self, t};
-use crate::fit::programs::unknowns::{Start, Unknown, believe_programs};
+use crate::fit::programs::unknowns::{Unknown, believe_programs};
 use crate::predict::request::width;
 use crate::stats::{log_scatter, mean, median, noise_of_interval};
 
@@ -143,7 +144,7 @@ impl Probing<'_> {
     /// Adds the slowdowns of a pair's first party, and those of its second, each with the scatter of one repeat.
     fn add<'p>(&'p self, problem: &mut Problem<'p>, pair: Pair, measured: [(&[f64], f64); 2]) {
         let observed = measured.into_iter().enumerate().filter_map(|(side, (repeats, scatter))| {
-            let scale = ErrorScale::new(scatter / (repeats.len() as f64).sqrt(), t("TREL", 0.12));
+            let scale = ErrorScale::new(scatter / (repeats.len() as f64).sqrt(), t("TREL", 0.1));
             Some((side, scale, scale.of(median(repeats.iter().copied())?)))
         });
         let observed: Vec<_> = observed.collect();
@@ -151,7 +152,7 @@ impl Probing<'_> {
         if matches!(pair.parties[0], Party::Program) {
             inputs.extend(self.program.parameters.inputs());
         }
-        let scales = vec![Scale::Fixed(t("TREL", 0.12)); observed.len()];
+        let scales = vec![Scale::Fixed(t("TREL", 0.1)); observed.len()];
         problem.add_block(&inputs, scales, move |at| {
             let (machine, behaviours) =
                 (self.model.values(), pair.parties.map(|party| self.behaviour(party, at)));
@@ -176,21 +177,21 @@ impl Probing<'_> {
             streams.map(|probe| probe.alone_gbs.0 / f64::from(probe.cores)).fold(0.0, f64::max);
         let reporter =
             cache.reporter().map(|probe| self.party(probe, pool, fastest)).transpose()?;
-        let of_footprints = cache.probes.iter().filter(|probe| probe.footprint_bytes.is_some());
         let of_reporter =
             pooled_scatter(cache.probes.iter().map(|probe| &probe.reporter_slowdowns))
                 .unwrap_or(ASSUMED_SCATTER);
-        let own =
-            pooled_scatter(of_footprints.map(|probe| &probe.own_slowdowns)).unwrap_or(of_reporter);
         for probe in &cache.probes {
             let party = self.party(probe, pool, fastest)?;
-            // A stream's own slowdown says more of the machine's network than of the program.
-            let own_slowdowns = if probe.footprint_bytes.is_some() || t("OWN", 0.0) > 0.0 {
-                &probe.own_slowdowns[..]
-            } else {
-                &[]
+            let is_alike = |other: &&CacheProbe| {
+                other.footprint_bytes.is_some() == probe.footprint_bytes.is_some()
             };
-            let measured = [(&probe.slowdowns[..], scatter(task, cache)), (own_slowdowns, own)];
+            let own = pooled_scatter(
+                cache.probes.iter().filter(is_alike).map(|alike| &alike.own_slowdowns),
+            );
+            let measured = [
+                (&probe.slowdowns[..], scatter(task, cache)),
+                (&probe.own_slowdowns[..], own.unwrap_or(of_reporter)),
+            ];
             self.add(problem, self.pair([Party::Program, party])?, measured);
             if let Some(reporter) = reporter {
                 self.add(
@@ -246,21 +247,6 @@ fn add_counts(problem: &mut Problem, task: &TaskFile, cache: &CacheEvidence, pro
     }
 }
 
-/// A cliff hides from a search that starts on the wrong side of it, so there are several starts: a
-/// typical program, one that sweeps quickly through much of the cache, and one that outgrows it.
-fn starts(cache_mb: f64) -> [Start; 3] {
-    let typical = Start::typical(
-        priors::on_its_own(),
-        cache_mb,
-        Prior { mean: t("TR", 0.0), sigma: t("TR1", 2.0) },
-    );
-    let other = |share: f64, reuse_gbs, knee, stream_gbs| Start {
-        curve: MissCurve::new(share * cache_mb, reuse_gbs, knee, stream_gbs),
-        ..typical
-    };
-    [typical, other(0.5, 8.0, 4.0, 0.03), other(1.5, 3.0, 1.0, 1.0)]
-}
-
 /// Weighs a task file's evidence, for a program that uses the memory of `site`. `programs` are those
 /// of the profile, whose runs of a task with the same name count too. `None` if nothing fits.
 pub(in crate::predict) fn infer(
@@ -281,7 +267,7 @@ pub(in crate::predict) fn infer(
     let cost =
         Prior::around(REPORTER_COST_SHARE * pool.memory.latency.value(at), REPORTER_COST_SIGMA);
     let mut found: Vec<(Unknown, Estimate)> = Vec::new();
-    for start in starts(cache_mb) {
+    for start in starts(cache, setting(width(task), write_share)) {
         let mut parameters = Parameters::default();
         let program =
             Unknown::program(&mut parameters, &task.name, start, setting(width(task), write_share));
@@ -293,7 +279,7 @@ pub(in crate::predict) fn infer(
             probe_setting: setting(1, 0.0),
             probe_cost: parameters.add(ParameterKey::MissCost, cost),
         };
-        let mut problem = Problem::new(&parameters, t("TREL", 0.12));
+        let mut problem = Problem::new(&parameters, t("TREL", 0.1));
         let table = programs.filter(|_| width(task) == 1);
         if table
             .and_then(|table| table.believe(&mut problem, &task.name, program.parameters))

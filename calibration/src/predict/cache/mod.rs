@@ -8,6 +8,7 @@ mod allowance;
 mod competition;
 mod evidence;
 mod occupant;
+mod starts;
 
 pub(super) use self::allowance::allowance;
 pub(super) use self::competition::Competition;

@@ -1,6 +1,7 @@
 //! Runs a mix of programs and kernels, in turns with each of them alone.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use contend_experiment::stats::mean;
 use contend_formats::machine::{Core, Site};
@@ -9,6 +10,7 @@ use contend_formats::units::{CpuId, Gbs, Nanos};
 
 use super::monitor::Monitor;
 use super::rounds::{Rounds, Slowdown};
+use super::slices;
 use super::tenant::{self, Batch, Job, PinnedTenant, Tenant};
 use super::trial::{Outcome, PinnedProgram, Trial};
 use crate::experiment::{Group, GroupSample, Machine, MachineError, Workload};
@@ -32,7 +34,20 @@ pub fn corun_pinned(
     monitor: Monitor,
 ) -> Result<Corun, MachineError> {
     let batches = tenant::on_their_cpus(mix, &machine.conditions().machine.unwrap_or_default())?;
-    measure(machine, mix.len(), &batches, rounds, monitor)
+    measure(machine, mix.len(), &batches, rounds, None, monitor)
+}
+
+/// As [`corun_pinned`], but the mix and the runs alone take turns in time slices, which takes a host's
+/// drift out. A further copy of each program is then under way. The shortest takes `run_seconds`.
+pub fn corun_in_slices(
+    machine: &mut dyn Machine,
+    mix: &[PinnedTenant],
+    rounds: u32,
+    run_seconds: f64,
+    monitor: Monitor,
+) -> Result<Corun, MachineError> {
+    let batches = tenant::on_their_cpus(mix, &machine.conditions().machine.unwrap_or_default())?;
+    measure(machine, mix.len(), &batches, rounds, Some(slices::length(run_seconds)), monitor)
 }
 
 /// As [`corun_pinned`], but each copy takes the first free cores of its site. That packs copies
@@ -45,7 +60,7 @@ pub fn corun(
 ) -> Result<Corun, MachineError> {
     let description = machine.conditions().machine.unwrap_or_default();
     let batches = tenant::on_first_free_cores(mix, &description)?;
-    measure(machine, mix.len(), &batches, rounds, monitor)
+    measure(machine, mix.len(), &batches, rounds, None, monitor)
 }
 
 fn measure(
@@ -53,6 +68,7 @@ fn measure(
     tasks: usize,
     batches: &[Batch],
     rounds: u32,
+    slice: Option<Duration>,
     monitor: Monitor,
 ) -> Result<Corun, MachineError> {
     let started = machine.elapsed();
@@ -69,7 +85,10 @@ fn measure(
     let together = lineups.len();
     lineups.push(batches.to_vec());
     let trials: Vec<Trial> = lineups.iter().map(|lineup| trial(lineup)).collect();
-    let rounds = Rounds::run(&trials, rounds.max(1), machine, &Host::this()?, monitor)?;
+    let rounds = match slice {
+        Some(slice) => Rounds::in_slices(&trials, rounds.max(1), slice, machine, monitor)?,
+        None => Rounds::run(&trials, rounds.max(1), machine, &Host::this()?, monitor)?,
+    };
 
     let solo_of = |batch: &Batch| solos[&solo_key(batch)];
     let slowdown = |task: usize| {

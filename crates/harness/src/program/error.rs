@@ -63,6 +63,10 @@ pub(super) enum Error {
     NoValgrind,
     #[error("the budget leaves no time for Valgrind; raise --budget")]
     NoTimeForValgrind,
+    #[error(
+        "this system does not list a process's children, which time slices need; pass --turns runs"
+    )]
+    NoSlices,
     #[error("cannot keep Valgrind's counts: {0}; set TMPDIR to a folder with room")]
     ValgrindFiles(io::Error),
     #[error("Valgrind wrote no miss counts; check that its Cachegrind tool runs")]

@@ -10,18 +10,13 @@ use super::error::Error;
 use super::monitor::Monitor;
 use super::process::Program;
 use super::profile::Solo;
-use super::slices::{self, Contender};
-use super::trial::{PinnedProgram, Trial};
-use super::turns::Turns;
+use super::slices;
+use super::trial::{Outcome, PinnedProgram, Trial};
+use super::turns::{Turns, drifts};
 use super::warning::Warning;
 use crate::experiment::{Experiment, Group, Machine, MachineError, Sample};
 use crate::hardware::{Hardware, Options};
-use crate::system::{Confinement, Host};
-
-/// Each slice starts with a cold cache. Refilling 8 MB one miss at a time takes a tenth of the
-/// shortest. A long program gets longer ones, as far as it still has this many.
-const SLICE_SECONDS: (f64, f64) = (0.1, 1.0);
-const SLICES_PER_RUN: f64 = 20.0;
+use crate::system::Host;
 
 /// Runs one program alone and beside kernels.
 pub struct ProgramHost<'a> {
@@ -34,6 +29,8 @@ pub struct ProgramHost<'a> {
     warnings: Vec<Warning>,
     /// Whole runs go forward and backward in turn, so that a steady drift favours none.
     is_reversed: bool,
+    /// Its times alone so far.
+    solo_seconds: Vec<f64>,
 }
 
 impl<'a> ProgramHost<'a> {
@@ -43,12 +40,21 @@ impl<'a> ProgramHost<'a> {
         Solo { task, turns, .. }: &Solo,
         monitor: Monitor<'a>,
     ) -> Result<Self, MachineError> {
-        let slice = (task.seconds / SLICES_PER_RUN).max(SLICE_SECONDS.0).min(SLICE_SECONDS.1);
-        let (turns, slice) = (*turns, Duration::from_secs_f64(slice));
+        let (turns, slice) = (*turns, slices::length(task.seconds));
         let named = Some(task.cpus.as_slice()).filter(|cpus| !cpus.is_empty());
         let hardware = Hardware::open_with(named, Options::default())?;
         let (host, warnings) = (Host::this()?, Vec::new());
-        Ok(Self { program, turns, slice, monitor, host, hardware, warnings, is_reversed: false })
+        Ok(Self {
+            program,
+            turns,
+            slice,
+            monitor,
+            host,
+            hardware,
+            warnings,
+            is_reversed: false,
+            solo_seconds: task.run_seconds.clone(),
+        })
     }
 
     /// How the runs take turns now. Time slices give way to whole runs if a copy fails in them.
@@ -56,49 +62,30 @@ impl<'a> ProgramHost<'a> {
         self.turns
     }
 
-    fn in_slices(&mut self, cpus: &[CpuId], neighbours: &[Group]) -> Result<Comparison, Error> {
-        let contender = |neighbours| Contender {
-            program: self.program,
-            confinement: Confinement::new(cpus, None),
-            neighbours,
-        };
-        let beside = neighbours.iter().map(|group| vec![group.clone()]);
-        let contenders: Vec<_> = [Vec::new()].into_iter().chain(beside).map(contender).collect();
-        let runs = slices::run(&contenders, self.slice, &mut self.hardware, self.monitor)?;
-        let timed = |run: &slices::Sliced| {
-            let neighbour = run.neighbours.first().cloned().unwrap_or_default();
-            Timed::new(run.report.elapsed.as_secs_f64(), neighbour)
-        };
-        let mut comparison =
-            Comparison::new(timed(&runs[0]).seconds, runs[1..].iter().map(timed).collect());
-        comparison.disturbance = runs.iter().find_map(|run| run.disturbance);
-        Ok(comparison)
-    }
-
-    fn in_whole_runs(&mut self, cpus: &[CpuId], neighbours: &[Group]) -> Result<Comparison, Error> {
-        let pinned =
-            PinnedProgram { program: self.program, cpus: cpus.to_vec(), memory_node: None };
-        let mut lineups: Vec<_> = neighbours.iter().map(Some).enumerate().collect();
-        // The run alone goes in the middle, where it is nearest in time to the others.
-        lineups.insert(neighbours.len() / 2, (0, None));
+    /// The outcomes of some trials, in their order.
+    fn take_turns(&mut self, trials: &[Trial]) -> Result<Vec<Outcome>, Error> {
+        if self.turns == Turns::AsNeeded && drifts(&self.solo_seconds) {
+            self.turns = Turns::Slices;
+        }
+        if self.turns == Turns::Slices {
+            match slices::run(trials, self.slice, &mut self.hardware, self.monitor) {
+                Err(Error::Failed { .. }) => self.warnings.push(Warning::CopiesClash),
+                outcomes => return outcomes,
+            }
+            self.turns = Turns::WholeRuns;
+        }
+        // The first, which ran alone, goes in the middle, where it is nearest in time to the others.
+        let mut order: Vec<usize> = (1..trials.len()).collect();
+        order.insert(order.len() / 2, 0);
         if self.is_reversed {
-            lineups.reverse();
+            order.reverse();
         }
         self.is_reversed = !self.is_reversed;
-        let mut comparison = Comparison::new(0.0, vec![Timed::default(); neighbours.len()]);
-        for (index, group) in lineups {
-            let trial =
-                Trial { programs: vec![pinned.clone()], groups: Vec::from_iter(group.cloned()) };
-            let mut outcome = trial.run(&mut self.hardware, &self.host, self.monitor)?;
-            comparison.disturbance = comparison.disturbance.or(outcome.disturbance);
-            match outcome.groups.pop() {
-                Some(neighbour) => {
-                    comparison.beside[index] = Timed::new(outcome.seconds[0], neighbour)
-                }
-                None => comparison.alone_seconds = outcome.seconds[0],
-            }
+        let mut outcomes = vec![Outcome::default(); trials.len()];
+        for index in order {
+            outcomes[index] = trials[index].run(&mut self.hardware, &self.host, self.monitor)?;
         }
-        Ok(comparison)
+        Ok(outcomes)
     }
 }
 
@@ -124,13 +111,19 @@ impl ProgramMachine for ProgramHost<'_> {
         cpus: &[CpuId],
         neighbours: &[Group],
     ) -> Result<Comparison, MachineError> {
-        if self.turns == Turns::Slices {
-            match self.in_slices(cpus, neighbours) {
-                Err(Error::Failed { .. }) => self.warnings.push(Warning::CopiesClash),
-                compared => return Ok(compared?),
-            }
-            self.turns = Turns::WholeRuns;
-        }
-        Ok(self.in_whole_runs(cpus, neighbours)?)
+        let pinned =
+            PinnedProgram { program: self.program, cpus: cpus.to_vec(), memory_node: None };
+        let trial = |groups| Trial { programs: vec![pinned.clone()], groups };
+        let beside = neighbours.iter().map(|group| vec![group.clone()]);
+        let trials: Vec<Trial> = [Vec::new()].into_iter().chain(beside).map(trial).collect();
+        let outcomes = self.take_turns(&trials)?;
+        let timed = |outcome: &Outcome| {
+            Timed::new(outcome.seconds[0], outcome.groups.first().cloned().unwrap_or_default())
+        };
+        let mut comparison =
+            Comparison::new(outcomes[0].seconds[0], outcomes[1..].iter().map(timed).collect());
+        comparison.disturbance = outcomes.iter().find_map(|outcome| outcome.disturbance);
+        self.solo_seconds.push(comparison.alone_seconds);
+        Ok(comparison)
     }
 }

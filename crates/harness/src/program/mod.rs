@@ -37,6 +37,7 @@ mod profile;
 mod rounds;
 mod slices;
 mod solo;
+mod stoppable;
 mod supervisor;
 mod tenant;
 mod traffic;
@@ -45,7 +46,7 @@ mod turns;
 mod valgrind;
 mod warning;
 
-pub use corun::{Corun, corun, corun_pinned};
+pub use corun::{Corun, corun, corun_in_slices, corun_pinned};
 pub use host::ProgramHost;
 pub use monitor::Monitor;
 pub use process::Program;

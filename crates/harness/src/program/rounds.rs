@@ -8,6 +8,7 @@ use contend_experiment::stats::{median, noise_of_median};
 
 use super::error::Error;
 use super::monitor::Monitor;
+use super::slices;
 use super::trial::{Outcome, Trial};
 use crate::experiment::Machine;
 use crate::system::Host;
@@ -50,6 +51,21 @@ impl Rounds {
         })?;
         monitor.check()?;
         Ok(Self(rounds))
+    }
+
+    /// The same with each round's trials in time slices.
+    pub(super) fn in_slices(
+        trials: &[Trial],
+        count: u32,
+        slice: Duration,
+        machine: &mut dyn Machine,
+        monitor: Monitor,
+    ) -> Result<Self, Error> {
+        let round = |round: u32| {
+            (monitor.say)(&format!("Round {} of {count}, in time slices.", round + 1));
+            slices::run(trials, slice, machine, monitor)
+        };
+        Ok(Self((0..count).map(round).collect::<Result<_, _>>()?))
     }
 
     /// The median of a figure that is taken within each round from the trials `from`.

@@ -1,213 +1,177 @@
-//! Copies of programs that take turns in time slices, so that all meet the same host.
+//! Trials that take turns in time slices, so that all meet the same host.
 //!
-//! 1. Each copy starts in its first slice, and is stopped at the end of every slice.
-//! 2. Its kernels, if it has any, run only in its slices.
-//! 3. Its time is that from its start to its end, less the time that it was stopped.
-//!
-//! If this process dies, each copy's supervisor ends it, stopped or not.
+//! 1. A trial's programs start in its first slice, and are stopped at the end of every slice.
+//! 2. Its kernels run only in its slices.
+//! 3. A program that ends before the others of its trial is started again, untimed.
+//! 4. Once every timed run has ended, the untimed ones are left to finish, since a killed one could
+//!    leave its files half written.
 
-use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::thread::{Scope, ScopedJoinHandle};
-use std::time::{Duration, Instant};
+use std::thread::Scope;
+use std::time::Duration;
 
 use super::error::Error;
 use super::family::Family;
 use super::monitor::Monitor;
-use super::process::Program;
-use super::supervisor::RunReport;
-use super::trial::summarise;
-use crate::experiment::{Disturbance, Experiment, Group, GroupSample, Machine, Sample};
-use crate::system::Confinement;
+use super::stoppable::Stoppable;
+use super::trial::{Outcome, Trial, summarise};
+use crate::experiment::{Experiment, Machine, Sample};
 
-/// The kernels run in this many windows per slice. The first refills their cache, and is not counted.
-const WINDOWS_PER_SLICE: u32 = 4;
+/// A slice is this many windows. The first refills the kernels' cache, and is not counted.
+const WINDOWS_PER_SLICE: u32 = 3;
+/// Each slice starts with a cold cache, so it should be long, but a guest's speed changes within
+/// tenths of a second. A long program gets longer ones, as far as it still has this many.
+const SLICE_SECONDS: (f64, f64) = (0.03, 1.0);
+const SLICES_PER_RUN: f64 = 40.0;
 
-/// One copy, and the kernels that run in its slices.
-#[derive(Debug, Clone)]
-pub(super) struct Contender<'a> {
-    pub(super) program: &'a Program,
-    pub(super) confinement: Confinement,
-    pub(super) neighbours: Vec<Group>,
+/// The slice for programs of which the shortest takes this long.
+pub(super) fn length(run_seconds: f64) -> Duration {
+    let (shortest, longest) = SLICE_SECONDS;
+    Duration::from_secs_f64(shortest.max(run_seconds / SLICES_PER_RUN).min(longest))
 }
 
-/// What one copy did in its slices.
-#[derive(Debug, Clone)]
-pub(super) struct Sliced {
-    /// Its elapsed time leaves out the time that it was stopped.
-    pub(super) report: RunReport,
-    pub(super) neighbours: Vec<GroupSample>,
-    pub(super) disturbance: Option<Disturbance>,
-}
-
-/// A copy that has started.
-struct Running<'scope> {
-    thread: ScopedJoinHandle<'scope, Result<RunReport, Error>>,
-    /// `None` if it could not start.
-    family: Option<Family>,
-    /// Closes when the run has ended.
-    news: Receiver<Family>,
-    has_ended: bool,
-    used: Duration,
-    stopped_at: Option<Instant>,
-    stopped_for: Duration,
+/// A trial under way.
+struct Team<'scope> {
+    trial: &'scope Trial<'scope>,
+    /// For each program its runs so far, of which the first is timed.
+    runs: Vec<Vec<Stoppable<'scope>>>,
     samples: Vec<Sample>,
 }
 
-/// Runs every contender once, and gives their results in the same order.
+/// Runs every trial once, and gives their outcomes in the same order.
 pub(super) fn run(
-    contenders: &[Contender],
+    trials: &[Trial],
     slice: Duration,
     machine: &mut dyn Machine,
     monitor: Monitor,
-) -> Result<Vec<Sliced>, Error> {
-    for contender in contenders.iter().filter(|contender| !contender.neighbours.is_empty()) {
+) -> Result<Vec<Outcome>, Error> {
+    if !Family::can_be_listed() {
+        return Err(Error::NoSlices);
+    }
+    for trial in trials.iter().filter(|trial| !trial.groups.is_empty()) {
         // The first window allocates, which must be over before any program is timed.
-        let groups = contender.neighbours.clone();
-        machine.run(&Experiment { groups, window: Duration::from_millis(1) })?;
+        machine
+            .run(&Experiment { groups: trial.groups.clone(), window: Duration::from_millis(1) })?;
     }
     let failed = AtomicBool::new(false);
     std::thread::scope(|scope| {
-        let mut copies: Vec<Running> = Vec::new();
+        let mut teams: Vec<Team> = trials.iter().map(Team::new).collect();
+        let goes_on = || monitor.check().map(|()| !failed.load(Ordering::SeqCst));
         let mut take_turns = || {
-            while copies.len() < contenders.len() || copies.iter().any(|copy| !copy.has_ended) {
-                for (index, contender) in contenders.iter().enumerate() {
-                    monitor.check()?;
-                    if failed.load(Ordering::SeqCst) {
-                        return Ok(());
-                    }
-                    if index == copies.len() {
-                        copies.push(Running::start(scope, contender, &failed));
-                    }
-                    copies[index].take_slice(contender, slice, machine)?;
+            while !teams.iter().all(Team::is_done) && goes_on()? {
+                // Kernels alone go on for as long as any program does.
+                for team in teams.iter_mut().filter(|team| team.runs.is_empty() || !team.is_done())
+                {
+                    team.take_slice(scope, &failed, slice, machine)?;
                 }
+            }
+            teams.iter_mut().flat_map(Team::all_runs).for_each(Stoppable::resume);
+            while teams.iter_mut().flat_map(Team::all_runs).any(|run| !run.has_ended())
+                && goes_on()?
+            {
+                teams
+                    .iter_mut()
+                    .flat_map(Team::all_runs)
+                    .try_for_each(|run| run.check_timeout())?;
+                std::thread::sleep(slice / WINDOWS_PER_SLICE);
             }
             Ok::<_, Error>(())
         };
-        let scheduled = take_turns().inspect_err(|_| failed.store(true, Ordering::SeqCst));
-        let (results, errors): (Vec<_>, Vec<_>) =
-            copies.into_iter().map(Running::finish).partition(Result::is_ok);
-        scheduled?;
+        let mut errors = Vec::from_iter(
+            take_turns().inspect_err(|_| failed.store(true, Ordering::SeqCst)).err(),
+        );
+        let outcomes = teams.into_iter().map(|team| team.finish(&mut errors)).collect();
         // The one that failed cancelled the others, and its error is the one to show.
-        let errors = errors.into_iter().filter_map(Result::err);
-        match errors.min_by_key(|error| matches!(error, Error::Interrupted)) {
-            Some(error) => Err(error),
-            None => results.into_iter().collect(),
-        }
+        errors
+            .into_iter()
+            .min_by_key(|error| matches!(error, Error::Interrupted))
+            .map_or(Ok(outcomes), Err)
     })
 }
 
-impl<'scope> Running<'scope> {
-    fn start(
-        scope: &'scope Scope<'scope, '_>,
-        contender: &'scope Contender,
-        failed: &'scope AtomicBool,
-    ) -> Self {
-        let (sender, news) = mpsc::channel();
-        let thread = scope.spawn(move || {
-            // The clock runs on while the copy is stopped, so its slices keep the timeout.
-            let program = Program { timeout: None, ..contender.program.clone() };
-            let is_announced = AtomicBool::new(false);
-            let cancelled = |family| {
-                if !is_announced.swap(true, Ordering::SeqCst) {
-                    let _ = sender.send(family);
-                }
-                failed.load(Ordering::SeqCst)
-            };
-            let report = program.run_watched(&contender.confinement, &cancelled);
-            report.inspect_err(|_| failed.store(true, Ordering::SeqCst))
-        });
+impl<'scope> Team<'scope> {
+    fn new(trial: &'scope Trial) -> Self {
         Self {
-            thread,
-            family: news.recv().ok(),
-            news,
-            has_ended: false,
-            used: Duration::ZERO,
-            stopped_at: None,
-            stopped_for: Duration::ZERO,
+            trial,
+            runs: trial.programs.iter().map(|_| Vec::new()).collect(),
             samples: Vec::new(),
         }
     }
 
-    fn take_slice(
-        &mut self,
-        contender: &Contender,
-        slice: Duration,
-        machine: &mut dyn Machine,
-    ) -> Result<(), Error> {
-        let Some(family) = self.family.filter(|_| !self.ends_within(Duration::ZERO)) else {
-            self.has_ended = true;
-            return Ok(());
-        };
-        let began = Instant::now();
-        family.resume();
-        self.stopped_for += self.stopped_at.take().map_or(Duration::ZERO, |at| began - at);
-        if contender.neighbours.is_empty() {
-            self.has_ended = self.ends_within(slice);
-        } else {
-            self.run_neighbours(&contender.neighbours, slice, machine)?;
-        }
-        if !self.has_ended {
-            family.stop();
-            self.stopped_at = Some(Instant::now());
-        }
-        self.used += began.elapsed();
-        match contender.program.timeout.filter(|&timeout| self.used > timeout && !self.has_ended) {
-            Some(timeout) => {
-                Err(Error::TimedOut { name: contender.program.name().into(), timeout })
-            }
-            None => Ok(()),
-        }
+    fn all_runs(&mut self) -> impl Iterator<Item = &mut Stoppable<'scope>> {
+        self.runs.iter_mut().flatten()
     }
 
-    fn run_neighbours(
+    fn is_done(&self) -> bool {
+        let has_ended = |runs: &Vec<Stoppable>| runs.first().is_some_and(Stoppable::has_ended);
+        self.runs.iter().all(has_ended) && !(self.runs.is_empty() && self.samples.is_empty())
+    }
+
+    fn take_slice(
         &mut self,
-        groups: &[Group],
+        scope: &'scope Scope<'scope, '_>,
+        failed: &'scope AtomicBool,
         slice: Duration,
         machine: &mut dyn Machine,
     ) -> Result<(), Error> {
-        let experiment = Experiment { groups: groups.to_vec(), window: slice / WINDOWS_PER_SLICE };
+        self.all_runs().for_each(Stoppable::resume);
+        let experiment =
+            Experiment { groups: self.trial.groups.clone(), window: slice / WINDOWS_PER_SLICE };
         for window in 0..WINDOWS_PER_SLICE {
-            let sample = machine.run(&experiment)?;
-            self.has_ended = self.ends_within(Duration::ZERO);
-            if self.has_ended {
+            for (pinned, runs) in self.trial.programs.iter().zip(&mut self.runs) {
+                if runs.last().is_none_or(Stoppable::has_ended) && !failed.load(Ordering::SeqCst) {
+                    runs.push(Stoppable::start(scope, pinned, failed));
+                }
+            }
+            let mut sample = None;
+            if experiment.groups.is_empty() {
+                std::thread::sleep(experiment.window);
+            } else {
+                sample = Some(machine.run(&experiment)?);
+            }
+            if !self.runs.is_empty() && self.is_done() {
                 break;
             }
-            self.samples.extend((window > 0).then_some(sample));
+            self.samples.extend(sample.filter(|_| window > 0));
         }
+        self.all_runs().try_for_each(|run| run.check_timeout())?;
+        self.all_runs().for_each(Stoppable::stop);
         Ok(())
     }
 
-    fn ends_within(&self, time: Duration) -> bool {
-        matches!(self.news.recv_timeout(time), Err(RecvTimeoutError::Disconnected))
-    }
-
-    fn finish(self) -> Result<Sliced, Error> {
-        let mut report = self.thread.join().unwrap_or_else(|panic| resume_unwind(panic))?;
-        report.elapsed = report.elapsed.saturating_sub(self.stopped_for);
-        let (neighbours, disturbance) = summarise(&self.samples);
-        Ok(Sliced { report, neighbours, disturbance })
+    fn finish(self, errors: &mut Vec<Error>) -> Outcome {
+        let mut seconds = Vec::new();
+        for runs in self.runs {
+            let times = runs
+                .into_iter()
+                .filter_map(|run| run.finish().map_err(|error| errors.push(error)).ok());
+            seconds.extend(times.collect::<Vec<f64>>().first());
+        }
+        let (groups, disturbance) = summarise(&self.samples);
+        Outcome { seconds, groups, disturbance }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use std::fs;
+    use std::time::Instant;
 
     use super::*;
-    use crate::program::fake::{FakeMachine, quietly, shell};
+    use crate::program::Program;
+    use crate::program::fake::{FakeMachine, chase, quietly, shell};
+    use crate::program::trial::PinnedProgram;
 
     const SLICE: Duration = Duration::from_millis(20);
 
-    fn run_all(programs: &[Program]) -> Result<Vec<Sliced>, Error> {
-        let alone = |program| Contender {
-            program,
-            confinement: Confinement::default(),
-            neighbours: Vec::new(),
-        };
-        let contenders: Vec<_> = programs.iter().map(alone).collect();
-        run(&contenders, SLICE, &mut FakeMachine::default(), quietly())
+    fn trial(programs: &[Program]) -> Trial<'_> {
+        let pinned = |program| PinnedProgram { program, cpus: Vec::new(), memory_node: None };
+        Trial { programs: programs.iter().map(pinned).collect(), groups: Vec::new() }
+    }
+
+    fn run_all(programs: &[Program]) -> Result<Vec<Outcome>, Error> {
+        let trials: Vec<_> = programs.chunks(1).map(trial).collect();
+        run(&trials, SLICE, &mut FakeMachine::default(), quietly())
     }
 
     /// A grandchild in a session of its own appends `letter` to the log, 20,000 times.
@@ -231,7 +195,22 @@ mod tests {
         let slices = wall.div_duration_f64(SLICE) as usize + 2;
         // Two that ran at once would change places thousands of times.
         assert!(letters.len() == 40_000 && (3..=4 * slices).contains(&turns), "{turns} {slices}");
-        assert!(sliced[0].report.elapsed + sliced[1].report.elapsed <= wall + SLICE);
+        assert!(sliced[0].seconds[0] + sliced[1].seconds[0] <= 1.2 * wall.as_secs_f64());
+    }
+
+    #[test]
+    fn a_short_program_restarts_beside_a_long_one_and_kernels_alone_take_turns_too() {
+        let folder = tempfile::tempdir().unwrap();
+        // The long one ends only once the short one has run 5 times.
+        let short = shell("echo >> log", folder.path());
+        let long = shell("touch log; until [ $(wc -l < log) -ge 5 ]; do :; done", folder.path());
+        let (programs, kernels) =
+            ([short, long], Trial { groups: vec![chase()], ..Trial::default() });
+        let outcomes =
+            run(&[trial(&programs), kernels], SLICE, &mut FakeMachine::default(), quietly())
+                .unwrap();
+        assert!(matches!(outcomes[0].seconds[..], [short, long] if short < long), "{outcomes:?}");
+        assert!(outcomes[1].groups[0].latency.is_some());
     }
 
     #[test]

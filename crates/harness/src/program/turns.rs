@@ -24,23 +24,30 @@ pub enum Turns {
     WholeRuns,
     /// Several copies are under way, and one runs at a time. That takes the host's drift out.
     Slices,
+    /// Whole runs, until the runs alone show that the host drifts. Slices start with a cold cache,
+    /// which hides part of a slowdown, so they are not used without need.
+    AsNeeded,
 }
 
 impl Turns {
-    /// Slices where they are safe and runs alone did not show a steady host. They start with a cold
-    /// cache, which hides part of a slowdown, so they are not used without need.
+    /// Whole runs, unless several copies of the program can safely be under way.
     pub(super) fn suiting(runs: &[RunReport], holds_file_or_socket: bool, room: Bytes) -> Self {
-        let times = || runs.iter().map(|run| run.elapsed);
-        let (fastest, slowest) =
-            (times().min().unwrap_or_default(), times().max().unwrap_or_default());
-        let is_steady = runs.len() > 1 && slowest < fastest.mul_f64(STEADY_RATIO);
+        // A first run may wait for files that later ones find in memory.
+        let is_busy =
+            |run: &RunReport| run.user + run.system >= run.elapsed.mul_f64(MIN_BUSY_CORES);
         let suits = |run: &RunReport| {
-            run.user + run.system >= run.elapsed.mul_f64(MIN_BUSY_CORES)
-                && run.peak_memory.0.saturating_mul(MAX_COPIES) <= room.0 / 2
+            run.elapsed >= MIN_RUN && run.peak_memory.0.saturating_mul(MAX_COPIES) <= room.0 / 2
         };
-        let is_safe = !holds_file_or_socket && runs.iter().all(suits) && Family::can_be_listed();
-        if is_safe && fastest >= MIN_RUN && !is_steady { Self::Slices } else { Self::WholeRuns }
+        let is_safe = !holds_file_or_socket && runs.iter().any(is_busy) && runs.iter().all(suits);
+        if is_safe && Family::can_be_listed() { Self::AsNeeded } else { Self::WholeRuns }
     }
+}
+
+/// Whether these times of one program differ too much to compare whole runs. One time shows no
+/// steadiness, and is that of a long program, whose slices are long too.
+pub(super) fn drifts(seconds: &[f64]) -> bool {
+    seconds.len() < 2
+        || seconds.iter().any(|slow| seconds.iter().any(|fast| *slow > STEADY_RATIO * fast))
 }
 
 #[cfg(test)]
@@ -56,12 +63,12 @@ mod tests {
             RunReport { status: 0, elapsed, user, system, left_orphans: false, peak_memory }
         };
         let (drifting, plenty) = ([run(1000, 1.0), run(1100, 1.0)], Bytes(1 << 40));
-        let is_sliced = Turns::suiting(&drifting, false, plenty) == Turns::Slices;
+        let is_sliced = Turns::suiting(&drifting, false, plenty) == Turns::AsNeeded;
         assert_eq!(is_sliced, Family::can_be_listed());
+        assert_eq!([&[1.0, 1.01][..], &[1.0, 1.01, 1.1], &[9.0]].map(drifts), [false, true, true]);
         for turns in [
             Turns::suiting(&drifting, true, plenty),
             Turns::suiting(&drifting, false, Bytes(8 << 30)),
-            Turns::suiting(&[run(1000, 1.0), run(1010, 1.0)], false, plenty),
             Turns::suiting(&[run(1000, 0.3), run(1100, 0.3)], false, plenty),
             Turns::suiting(&[run(100, 1.0), run(150, 1.0)], false, plenty),
         ] {

@@ -30,7 +30,8 @@ const START_UP: Duration = Duration::from_secs(30);
 const USUAL_SLOWDOWN: f64 = 20.0;
 const CALLGRIND_SLOWDOWN: f64 = 4.0;
 /// The real cache's size over that of the further ones, which show the program's miss curve.
-const SMALLER_CACHES: [u64; 2] = [4, 16];
+/// The smallest comes first, since it shows how often the program uses the last level at all.
+const SMALLER_CACHES: [u64; 2] = [16, 4];
 /// A real cache has prefetchers and no strict LRU, and large copies bypass it.
 const SIMULATION_ERROR: f64 = 0.25;
 /// An uncertainty below this share of the traffic, or below this many GB/s, is not worth another run.

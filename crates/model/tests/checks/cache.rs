@@ -1,4 +1,4 @@
-//! The shared cache, against its own laws and a simulated cache with random replacement.
+//! The shared cache, against its own laws and simulated caches.
 
 use contend_model::cache::{MissCurve, Occupant, residence_time};
 use rand::{Rng, SeedableRng};
@@ -12,7 +12,8 @@ fn the_shares_fill_the_cache_and_a_further_task_never_saves_another_a_miss() {
         let mut within = |low: f64, high: f64| random.random_range(low.ln()..high.ln()).exp();
         let mut occupant = |_| {
             let (footprint, knee) = (within(0.1, 500.0), within(0.2, 8.0));
-            let curve = MissCurve::new(footprint, within(0.01, 50.0), knee, within(1e-6, 20.0));
+            let mut curve = MissCurve::new(footprint, within(0.01, 50.0), knee, within(1e-6, 20.0));
+            curve.recency = within(0.01, 5.0).min(1.0);
             Occupant::new(curve, within(0.5, 64.0), within(0.1, 1.0))
         };
         let all: Vec<Occupant> = (0..count).map(&mut occupant).collect();
@@ -23,29 +24,38 @@ fn the_shares_fill_the_cache_and_a_further_task_never_saves_another_a_miss() {
     }
 }
 
-#[test]
-fn miss_ratios_agree_with_a_simulated_cache() {
-    const LINES: usize = 1000;
-    // Each task's lines, and its part of the accesses. The last never comes back to a line.
-    let tasks = [(600, 0.6), (3000, 0.35), (u32::MAX, 0.05)];
+/// Each task's lines, and its part of the accesses. The last never comes back to a line.
+const TASKS: [(u32, f64); 3] = [(120, 0.6), (600, 0.35), (u32::MAX, 0.05)];
+const LINES: usize = 200;
+
+/// Each task's misses per access of all.
+fn simulated_misses(is_lru: bool) -> [f64; 3] {
+    const ACCESSES: u32 = 100_000;
     let mut random = ChaCha8Rng::seed_from_u64(1);
-    let mut slots = vec![(9, 0); LINES];
-    let mut present = std::collections::HashSet::new();
-    let mut misses = [0.0; 3];
-    const ACCESSES: u32 = 400_000;
+    let (mut lines, mut misses) = (vec![(9, 0); LINES], [0.0; 3]);
     for _ in 0..ACCESSES {
         let draw: f64 = random.random();
         let task = usize::from(draw > 0.6) + usize::from(draw > 0.95);
-        let line = (task, random.random_range(0..tasks[task].0));
-        if present.insert(line) {
-            present.remove(&std::mem::replace(&mut slots[random.random_range(0..LINES)], line));
-            misses[task] += 1.0 / f64::from(ACCESSES);
-        }
+        let line = (task, random.random_range(0..TASKS[task].0));
+        let hit = lines.iter().position(|&held| held == line);
+        misses[task] += f64::from(hit.is_none()) / f64::from(ACCESSES);
+        lines.remove(hit.unwrap_or_else(|| if is_lru { 0 } else { random.random_range(0..LINES) }));
+        lines.push(line);
     }
-    let occupants = tasks
-        .map(|(lines, rate)| Occupant::new(MissCurve::new(lines.into(), rate, 1.0, 0.0), 1.0, 1.0));
-    let time = residence_time(LINES as f64, &occupants);
-    for (own, simulated) in occupants.iter().zip(misses) {
-        assert!((own.curve.misses(time) / simulated - 1.0).abs() < 0.03, "{own:?} {simulated}");
+    misses
+}
+
+#[test]
+fn miss_ratios_agree_with_simulated_caches_of_both_policies() {
+    for is_lru in [false, true] {
+        let occupants = TASKS.map(|(lines, rate)| {
+            let mut curve = MissCurve::new(lines.into(), rate, 1.0, 0.0);
+            curve.recency = is_lru.into();
+            Occupant::new(curve, 1.0, 1.0)
+        });
+        let time = residence_time(LINES as f64, &occupants);
+        for (own, simulated) in occupants.iter().zip(simulated_misses(is_lru)) {
+            assert!((own.curve.misses(time) / simulated - 1.0).abs() < 0.04, "{own:?} {simulated}");
+        }
     }
 }

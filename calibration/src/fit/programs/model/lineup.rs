@@ -10,11 +10,9 @@ use super::caches::{Cache, Caches};
 use crate::deal::{Dealer, Hand, NoSuchPlace};
 use crate::fit::network::model::{Circuit, Job, Wiring};
 
-/// The network is solved this often, and before each time the caches settle in so many steps. The
-/// counts are fixed, so that the result is a smooth function of the parameters. They leave a
-/// slowdown within 0.5% of its limit in the tests.
-const NETWORK_STEPS: usize = 4;
-const CACHE_STEPS: usize = 3;
+/// The steps in which the caches settle, before each time that the network is solved. The counts are
+/// fixed, so that the result is a smooth function of the parameters.
+const CACHE_STEPS: [usize; 5] = [0, 2, 3, 3, 3];
 
 /// One cache, and the copies of each job under it.
 #[derive(Debug, Clone)]
@@ -93,17 +91,23 @@ impl Lineup {
 
     /// Each job's pace. A job without a behaviour keeps the demand that it was given.
     pub(crate) fn solve(&self, at: &[f64], behaviours: &[Option<Behaviour>]) -> Vec<Pace> {
-        let start = |(behaviour, &(misses, traffic)): (&Option<Behaviour>, _)| match behaviour {
-            Some(own) => Pace { misses: own.solo_misses, speed: 1.0, traffic, stretch: 1.0 },
-            None => Pace { misses, speed: traffic, traffic, stretch: 1.0 },
+        // A program starts with a cold cache. That decides the matter for one that sweeps its data:
+        // slowed by its misses, it may never come round in time to hit.
+        let cold = |(behaviour, &(misses, traffic)): (&Option<Behaviour>, _)| {
+            let misses = behaviour.map_or(misses, |own| own.curve.misses(0.0));
+            Pace {
+                misses,
+                speed: behaviour.map_or(traffic, |own| own.time(misses).recip()),
+                traffic,
+                stretch: 1.0,
+            }
         };
-        let mut paces: Vec<Pace> = behaviours.iter().zip(&self.streams).map(start).collect();
+        let mut paces: Vec<Pace> = behaviours.iter().zip(&self.streams).map(cold).collect();
         let (mut circuit, mut solver) = (self.circuit.clone(), Solver::default());
         let mut times = vec![None; self.caches.len()];
         // Alone, a job's speed does not change its share.
-        let (network_steps, cache_steps) =
-            if paces.len() == 1 { (1, 1) } else { (NETWORK_STEPS, CACHE_STEPS) };
-        for _ in 0..network_steps {
+        let steps: &[usize] = if paces.len() == 1 { &[1] } else { &CACHE_STEPS };
+        for &cache_steps in steps {
             for _ in 0..cache_steps {
                 self.share(behaviours, &mut paces, &mut times);
             }

@@ -14,7 +14,7 @@ use contend_formats::prediction::Prediction;
 use contend_formats::task::Source;
 use contend_harness::hardware::{Hardware, Options};
 use contend_harness::host_lock::HostLock;
-use contend_harness::program::{Job, Monitor, PinnedTenant, corun_pinned};
+use contend_harness::program::{Job, Monitor, PinnedTenant, Turns, corun_in_slices, corun_pinned};
 use contend_reports::{figures, terminal};
 use contend_simulator::{Setup, SimulatedMachine};
 
@@ -139,7 +139,12 @@ impl Args {
         let monitor = Monitor { stop: &stop, say: &|news| output.note(news) };
         let mut machine = self.machine()?;
         let tenants = mix.pin(machine.conditions().machine.unwrap_or_default())?;
-        let mut measured = corun_pinned(&mut *machine, &tenants, self.rounds, monitor)?;
+        let mut measured = match self.sliced_run_seconds(&mix.entries) {
+            Some(seconds) => {
+                corun_in_slices(&mut *machine, &tenants, self.rounds, seconds, monitor)?
+            }
+            None => corun_pinned(&mut *machine, &tenants, self.rounds, monitor)?,
+        };
 
         let here = &mut measured.measurements.conditions;
         stamp(here, started, output);
@@ -165,6 +170,20 @@ impl Args {
         }
         let too_noisy = measured.slowdowns.iter().any(|slowdown| slowdown.disturbed);
         Ok((prediction, if too_noisy { Exit::TooNoisy } else { Exit::Success }))
+    }
+
+    /// The shortest program's run time, if the mix is to run in time slices. By default it does where
+    /// `profile` found that they suit every program.
+    fn sliced_run_seconds(&self, entries: &[MixEntry]) -> Option<f64> {
+        let files = || {
+            entries.iter().filter_map(|entry| match &entry.task {
+                Task::Program(file) => Some(file),
+                _ => None,
+            })
+        };
+        let suit_all = files().all(|file| file.cache.as_ref().is_some_and(|cache| cache.sliced));
+        let is_sliced = self.run.turns().map_or(suit_all, |turns| turns == Turns::Slices);
+        files().map(|file| file.seconds).reduce(f64::min).filter(|_| is_sliced)
     }
 
     fn machine(&self) -> anyhow::Result<Box<dyn Machine>> {

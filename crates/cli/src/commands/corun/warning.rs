@@ -76,8 +76,8 @@ impl fmt::Display for Gap {
         f.write_str(match self {
             Self::WithinNoise => "Noise may explain it; raise --rounds.",
             Self::Slower => {
-                "The tasks may compete for cache capacity, which the model leaves out, or for a disk \
-                 or a lock. Give these runs to `fit` through --out."
+                "The tasks may compete for something that the model leaves out, such as a disk or a \
+                 lock. Give these runs to `fit` through --out."
             }
             Self::Faster => "Give these runs to `fit` through --out.",
         })

@@ -57,9 +57,6 @@ pub(crate) struct Args {
     /// The most time to take, such as 20s or 5m [default: 60s, or six runs of a longer command]
     #[arg(long, value_name = "TIME", value_parser = parse::duration)]
     budget: Option<Duration>,
-    /// How the runs beside probes take turns [default: slices on a host that drifts, where safe]
-    #[arg(long, value_enum)]
-    turns: Option<TurnsChoice>,
     /// Leave out the probes of the cache, as for a baseline of `check`
     #[arg(long, conflicts_with = "turns")]
     no_cache_probes: bool,
@@ -88,6 +85,9 @@ pub(super) struct RunArgs {
     /// Fail if one run takes longer, such as 30s. A run under Valgrind gets 100 times as long
     #[arg(long, value_name = "DURATION", value_parser = parse::duration)]
     timeout: Option<Duration>,
+    /// How the runs that are compared take turns [default: slices on a host that drifts, where safe]
+    #[arg(long, value_enum)]
+    turns: Option<TurnsChoice>,
     /// Pass the command's output on to standard error
     #[arg(long)]
     show_output: bool,
@@ -112,6 +112,13 @@ enum TurnsChoice {
 }
 
 impl RunArgs {
+    pub(super) fn turns(&self) -> Option<Turns> {
+        self.turns.map(|choice| match choice {
+            TurnsChoice::Slices => Turns::Slices,
+            TurnsChoice::Runs => Turns::WholeRuns,
+        })
+    }
+
     pub(super) fn apply(&self, mut program: Program) -> Program {
         (program.timeout, program.show_output) = (self.timeout, self.show_output);
         program
@@ -157,11 +164,7 @@ impl Args {
     }
 
     fn probing(&self) -> Option<Probing> {
-        let turns = self.turns.map(|choice| match choice {
-            TurnsChoice::Slices => Turns::Slices,
-            TurnsChoice::Runs => Turns::WholeRuns,
-        });
-        let probing = Probing { turns, may_overrun: self.budget.is_none() };
+        let probing = Probing { turns: self.run.turns(), may_overrun: self.budget.is_none() };
         (!self.no_cache_probes && !self.command.is_empty()).then_some(probing)
     }
 }
