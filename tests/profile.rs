@@ -20,7 +20,8 @@ const COUNTS: &str = " Performance counter stats for './job':
        2.000000000 seconds time elapsed
 ";
 /// Counts from a file stand in for an instrument, so the command runs natively and nothing else does.
-const QUICK: [&str; 5] = ["profile", "--out", "job.json", "--perf-stat", "counts.txt"];
+const QUICK: [&str; 6] =
+    ["profile", "--out", "job.json", "--perf-stat", "counts.txt", "--no-cache-probes"];
 /// Leaves a child, a daemon and a process that ignores SIGTERM, and writes down their ids.
 const FAMILY: &str = "sleep 600 & echo $! > ids
     (setsid sh -c 'echo $$ >> ids; exec sleep 600' &)
@@ -182,7 +183,17 @@ fn no_process_outlives_a_kill() {
 #[test]
 fn a_command_that_takes_the_host_lock_itself_does_not_wait_for_ours() {
     let scratch = with_counts();
-    let inner = ["--perf-stat", "counts.txt", "--out", "inner.json", "--runs", "1", "--", "true"];
+    let inner = [
+        "--perf-stat",
+        "counts.txt",
+        "--out",
+        "inner.json",
+        "--no-cache-probes",
+        "--runs",
+        "1",
+        "--",
+        "true",
+    ];
     let outer = ["--runs", "1", "--timeout", "60s", "--", env!("CARGO_BIN_EXE_contend"), "profile"];
     scratch.text(&quick(&[&outer[..], &inner].concat()));
     assert!(scratch.path("inner.json").exists());
@@ -198,7 +209,16 @@ fn a_program_of_known_traffic_is_counted_and_its_resident_twin_shows_none() {
     rustc.args(["-O", "--edition", "2024", "-o"]).arg(scratch.path("sweep"));
     assert!(rustc.arg(repository("tests/programs/sweep.rs")).status().unwrap().success());
     let profile = |command: &[&str]| {
-        let options = ["--instrument", "cachegrind", "--cache-size", "1MiB", "--runs", "1", "--"];
+        let options = [
+            "--no-cache-probes",
+            "--instrument",
+            "cachegrind",
+            "--cache-size",
+            "1MiB",
+            "--runs",
+            "1",
+            "--",
+        ];
         scratch.json(&[&["profile", "--out", "job.json"], &options[..], command].concat())
     };
     // The array is filled, which moves each line twice, and is then read three times.
@@ -224,8 +244,10 @@ fn probes_take_over_when_valgrind_cannot_run_the_program() {
         "#!/bin/sh\n[ $1 = --version ] || { echo unhandled instruction >&2; exit 1; }",
     );
     std::fs::set_permissions(scratch.path("valgrind"), PermissionsExt::from_mode(0o755)).unwrap();
-    let args =
-        ["--json", "profile", "--out", "job.json", "--runs", "1", "--", "/bin/sh", "-c", ":"];
+    let args = [
+        "--json", "profile", "--out", "job.json", "--runs", "1", "--budget", "6s", "--", "/bin/sh",
+        "-c", ":",
+    ];
     let output = scratch.command(&args).env("PATH", scratch.path("")).output().unwrap();
     let said = String::from_utf8_lossy(&output.stderr);
     let task: Value = serde_json::from_slice(&output.stdout).expect(&said);
@@ -233,7 +255,8 @@ fn probes_take_over_when_valgrind_cannot_run_the_program() {
         return;
     }
     assert!(said.contains("is slow") && said.contains("unhandled instruction"), "{said}");
-    assert_eq!((&task["source"], task["probes"].as_array().unwrap().len()), (&json!("probes"), 3));
+    assert_eq!(task["source"], "probes");
+    assert!(task["cache"]["probes"][0]["slowdowns"][0].is_number(), "{task}");
     assert_eq!(task["bandwidth_gbs"], task["bandwidth_interval"][1]);
     assert!(task["bandwidth_gbs"].as_f64().unwrap() > 0.0);
 }
@@ -245,4 +268,70 @@ fn an_instrument_that_is_not_there_is_refused_with_the_others() {
     let output = scratch.command(&args).env("PATH", scratch.path("")).output().unwrap();
     assert_eq!(output.status.code(), Some(2));
     assert!(String::from_utf8_lossy(&output.stderr).contains("not installed; install it"));
+}
+
+#[test]
+fn probes_of_the_cache_are_taken_in_slices_and_predicted_from() {
+    let scratch = with_counts();
+    if !has_two_cores(&scratch) {
+        return;
+    }
+    let options = [
+        "profile",
+        "--out",
+        "job.json",
+        "--perf-stat",
+        "counts.txt",
+        "--budget",
+        "8s",
+        "--turns",
+        "slices",
+    ];
+    let command = ["--", "sh", "-c", "i=0; while [ $i -lt 50000 ]; do i=$((i+1)); done"];
+    let shown = scratch.text(&[&options[..], &command].concat());
+    assert!(shown.contains("a stream of") && shown.contains("time slices"), "{shown}");
+    scratch.write("runs.csv", "task,cores,bandwidth_gbs\nscan,1,12\nscan,4,41\nscan,12,58\n");
+    scratch.text(&["fit", "runs.csv", "--out", "machine.json"]);
+    let mix = scratch.json(&["predict", "--profile", "machine.json", "job.json", "scan"]);
+    assert!(mix["tasks"][0]["slowdown"].as_f64() >= Some(1.0), "{mix}");
+    assert!(!mix.to_string().contains("says nothing of the cache"), "{mix}");
+
+    let corun =
+        ["corun", "--profile", "machine.json", "--rounds", "2", "--out", "mix.csv", "job.json:2"];
+    assert!(String::from_utf8_lossy(&scratch.run(&corun).stderr).contains("in time slices"));
+    assert_eq!(scratch.read("mix.csv").lines().count(), 1 + 2 * 2);
+}
+
+#[test]
+fn copies_that_clash_in_slices_are_timed_in_whole_runs() {
+    let scratch = with_counts();
+    if !has_two_cores(&scratch) {
+        return;
+    }
+    // The lock is gone with its holder, however that ends.
+    let command = ["--", "flock", "--nonblock", "lock", "sleep", "0.2"];
+    let options = [
+        "profile",
+        "--out",
+        "job.json",
+        "--perf-stat",
+        "counts.txt",
+        "--budget",
+        "8s",
+        "--turns",
+        "slices",
+    ];
+    let task = scratch.json(&[&options[..], &command].concat());
+    assert_eq!(task["cache"]["sliced"], false);
+    assert!(task["conditions"]["warnings"].to_string().contains("several copies"), "{task}");
+}
+
+#[test]
+fn with_one_cpu_it_says_what_it_could_not_learn() {
+    let scratch = with_counts();
+    let cpu = scratch.json(&["doctor"])["machine"]["cores"][0]["cpu"].to_string();
+    let options = ["profile", "--out", "job.json", "--perf-stat", "counts.txt", "--cpus", &cpu];
+    let task = scratch.json(&[&options[..], &["--", "true"]].concat());
+    assert!(task["conditions"]["warnings"].to_string().contains("No second core"), "{task}");
+    assert!(task["cache"].is_null());
 }

@@ -5,13 +5,16 @@
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use contend_calibration::plan::{Goals, Host, plan_mix};
 use contend_calibration::predict::{MixEntry, Place, Predictor, Task, traffic_bounds};
 use contend_calibration::{ProbeBudget, calibrate, fit, probe_cache};
 use contend_experiment::Machine;
 use contend_experiment::stats::{mean, median};
+use contend_formats::prediction::{Limit, TaskPrediction};
 use contend_formats::profile::Profile;
+use contend_formats::resource::ResourceKind;
 use contend_formats::task::{Source, TaskFile};
-use contend_formats::units::CpuId;
+use contend_formats::units::{Bytes, CpuId};
 use contend_simulator::{SimulatedMachine, SimulatedProgram};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -55,91 +58,118 @@ fn entry(task: &TaskFile, copies: u32) -> MixEntry {
     MixEntry::new(Task::Program(task.clone().into()), copies, Place::default())
 }
 
-#[test]
-#[ignore]
-fn dump() {
-    for (setup, seeds) in [("desktop-8", 0..16), ("chiplet-16", 24..40)] {
-        if std::env::var("SETUP").unwrap() != setup {
-            continue;
-        }
-        let profile = calibrated(setup);
-        std::fs::write(format!("/tmp/w/sim/{setup}.json"), profile.to_json()).unwrap();
-        let predictor = Predictor::new(&profile).unwrap();
-        let pool: Vec<_> = seeds
-            .map(|seed| {
-                let p = SimulatedProgram::random(seed);
-                let t = profiled(setup, &format!("p{seed}"), &p);
-                std::fs::write(format!("/tmp/w/sim/p{seed}.json"), t.to_json()).unwrap();
-                println!("DESC {seed} {p:?}");
-                (p, t)
-            })
+/// Each entry's prediction, with its mean slowdown when the mix really runs on those CPUs.
+fn corun(
+    machine: &mut SimulatedMachine,
+    predictor: &Predictor,
+    mix: &[(&SimulatedProgram, MixEntry)],
+) -> Vec<(TaskPrediction, f64)> {
+    let entries: Vec<MixEntry> = mix.iter().map(|(_, entry)| entry.clone()).collect();
+    let predicted = predictor.predict_mix(&entries).unwrap().tasks;
+    let mut placed = Vec::new();
+    for ((program, _), own) in mix.iter().zip(&predicted) {
+        placed.extend(own.cpus.iter().map(|cpus| ((*program).clone(), cpus[0])));
+    }
+    let mut seconds = machine.corun(&placed).unwrap().into_iter();
+    let measured = |own: TaskPrediction| {
+        let alone = own.seconds.unwrap() / own.slowdown;
+        let slowdown = mean(seconds.by_ref().take(own.copies as usize)).unwrap() / alone;
+        (own, slowdown)
+    };
+    predicted.into_iter().map(measured).collect()
+}
+
+/// The mean error, that of predicting no slowdown, and the coverage, for 50 mixes of two to eight of
+/// the programs with these seeds.
+fn score(setup: &str, seeds: std::ops::Range<u64>) -> [f64; 3] {
+    let predictor = Predictor::new(&calibrated(setup)).unwrap();
+    let profile = |seed| {
+        let program = SimulatedProgram::random(seed);
+        let task = profiled(setup, &format!("program {seed}"), &program);
+        (program, task)
+    };
+    let pool: Vec<_> = seeds.map(profile).collect();
+    let (mut random, mut machine) = (ChaCha8Rng::seed_from_u64(1), machine(setup));
+    let mut points = Vec::new();
+    for _ in 0..50 {
+        let count = random.random_range(2..=8);
+        let mix: Vec<_> = pool
+            .choose_multiple(&mut random, count)
+            .map(|(program, task)| (program, entry(task, 1)))
             .collect();
-        let (mut random, mut machine) = (ChaCha8Rng::seed_from_u64(1), machine(setup));
-        for _ in 0..30 {
-            let count = random.random_range(2..=8);
-            let mix: Vec<_> = pool.choose_multiple(&mut random, count).collect();
-            let entries: Vec<_> = mix.iter().map(|(_, task)| entry(task, 1)).collect();
-            let predicted = predictor.predict_mix(&entries).unwrap().tasks;
-            let placed: Vec<_> = mix
-                .iter()
-                .zip(&predicted)
-                .map(|((program, _), own)| (program.clone(), own.cpus[0][0]))
-                .collect();
-            let seconds = machine.corun(&placed).unwrap();
-            print!("MIX {setup}");
-            for (((_, t), s), (_, cpu)) in mix.iter().zip(seconds).zip(&placed) {
-                print!(" {}={}={}", t.name, s / t.seconds, cpu.0);
-            }
-            println!();
+        for (own, measured) in corun(&mut machine, &predictor, &mix) {
+            let errors = [own.slowdown, 1.0].map(|guess| (guess / measured - 1.0).abs());
+            points.push([errors[0], errors[1], own.slowdown_interval.contains(measured).into()]);
         }
     }
-    let _ = mean([1.0]);
+    let [error, naive, coverage] =
+        [0, 1, 2].map(|column| mean(points.iter().map(|point| point[column])).unwrap());
+    println!(
+        "{setup}: {} points, mean error {error:.3}, no slowdown {naive:.3}, coverage {coverage:.2}",
+        points.len()
+    );
+    [error, naive, coverage]
+}
+
+// The method was chosen on seeds below 48.
+#[test]
+fn mixes_of_unlike_programs_are_predicted_from_their_probes() {
+    let [error, naive, coverage] = score("chiplet-16", 100..112);
+    assert!(error <= 0.06 && error < 0.5 * naive, "{error} {naive}");
+    assert!((0.8..=0.98).contains(&coverage), "{coverage}");
 }
 
 #[test]
-#[ignore]
-fn score() {
-    for setup in ["desktop-8", "chiplet-16"] {
-        let predictor =
-            Predictor::new(&Profile::load(format!("/tmp/w/sim/{setup}.json")).unwrap()).unwrap();
-        let mut rows = Vec::new();
-        for line in std::fs::read_to_string(format!("/tmp/w/sim/{setup}.log"))
-            .unwrap()
-            .lines()
-            .filter(|l| l.contains("MIX "))
-        {
-            let m: Vec<Vec<&str>> = line
-                .split(' ')
-                .filter(|w| w.contains('='))
-                .map(|w| w.split('=').collect())
-                .collect();
-            let caches = |cpu: &str| cpu.parse::<u32>().unwrap() / 8;
-            let entries: Vec<_> = m
-                .iter()
-                .map(|x| entry(&TaskFile::load(format!("/tmp/w/sim/{}.json", x[0])).unwrap(), 1))
-                .collect();
-            let p = predictor.predict_mix(&entries).unwrap().tasks;
-            if p.iter().zip(&m).any(|(t, x)| t.cpus[0][0].0 / 8 != caches(x[2])) {
-                continue;
-            }
-            for (t, x) in p.iter().zip(&m) {
-                let y: f64 = x[1].parse().unwrap();
-                if std::env::var("V").is_ok() {
-                    println!("ROW {} {y:.2} {:.2}", x[0], t.slowdown);
-                }
-                rows.push([
-                    (t.slowdown / y - 1.0).abs(),
-                    t.slowdown / y - 1.0,
-                    (1.0 / y - 1.0).abs(),
-                    f64::from(t.slowdown_interval.contains(y)),
-                    (t.slowdown_interval.1.unwrap_or(9.0) / t.slowdown_interval.0.unwrap()).ln(),
-                ]);
-            }
-        }
-        println!(
-            "RES {setup} {} {:.3?}",
-            rows.len(),
-            [0, 1, 2, 3, 4].map(|k| mean(rows.iter().map(|r| r[k])).unwrap_or(0.0))
+#[ignore = "it takes minutes; docs/caches.md quotes it"]
+fn more_mixes_under_one_cache_are_predicted_too() {
+    let [error, _, coverage] = score("desktop-8", 200..224);
+    assert!(error <= 0.06 && (0.8..=0.98).contains(&coverage), "{error} {coverage}");
+}
+
+#[test]
+fn copies_and_streams_take_a_programs_cache_only_where_they_share_it_and_plan_keeps_them_apart() {
+    let (setup, programs) = (
+        "chiplet-16",
+        [SimulatedProgram::random_reads(Bytes(12 << 20)), SimulatedProgram::streaming()],
+    );
+    let [table, stream] =
+        [0, 1].map(|index| profiled(setup, ["table", "stream"][index], &programs[index]));
+    let (profile, mut machine) = (calibrated(setup), machine(setup));
+    let predictor = Predictor::new(&profile).unwrap();
+    let packed = |task, copies| {
+        MixEntry::new(entry(task, copies).task, copies, "cache-domains=1".parse().unwrap())
+    };
+    for (mix, is_evicted) in [
+        (vec![(&programs[0], entry(&table, 4))], false),
+        (vec![(&programs[0], packed(&table, 4))], true),
+        (vec![(&programs[0], entry(&table, 1)), (&programs[1], entry(&stream, 1))], false),
+        (vec![(&programs[0], packed(&table, 1)), (&programs[1], packed(&stream, 2))], true),
+    ] {
+        let (own, measured) = corun(&mut machine, &predictor, &mix).swap_remove(0);
+        assert!(
+            (own.slowdown / measured - 1.0).abs() < 0.15 && (measured > 1.5) == is_evicted,
+            "{measured} {own:?}"
         );
+        assert_eq!(own.limited_by == Limit::Cache, is_evicted, "{own:?}");
+        assert!(!is_evicted || own.costs[0].kind == ResourceKind::Cache, "{own:?}");
     }
+
+    let jobs = [entry(&table, 2), entry(&stream, 4)];
+    let placed =
+        plan_mix(&[Host::new("here", &profile)], &jobs, &Goals::within(1.5)).unwrap().placement;
+    let [tables, streams] = &placed.groups[..] else { unreachable!("{placed:?}") };
+    assert!(tables.caches.iter().all(|cache| !streams.caches.contains(cache)), "{placed:?}");
+    assert!(placed.round_robin_slowdown.unwrap() > 1.5 * placed.worst_slowdown, "{placed:?}");
+}
+
+#[test]
+fn a_long_program_runs_no_more_often_than_it_is_allowed() {
+    let program = SimulatedProgram::streaming();
+    let mut machine = machine("desktop-8").with_program(program.clone());
+    let mut task = TaskFile { seconds: alone(&mut machine, &program), ..TaskFile::default() };
+    probe_cache(&mut machine, &mut task, ProbeBudget::new(Duration::ZERO, 0), &|_| ()).unwrap();
+    assert!(task.cache.is_none() && task.conditions.warnings[0].contains("--budget"));
+    probe_cache(&mut machine, &mut task, ProbeBudget::new(Duration::ZERO, 5), &|_| ()).unwrap();
+    let beside: usize = task.cache.unwrap().probes.iter().map(|probe| probe.slowdowns.len()).sum();
+    assert_eq!(beside, 4);
 }

@@ -27,6 +27,8 @@ pub(crate) enum Scale {
     Noise(f64),
     /// A belief that ties parameters together.
     Fixed(f64),
+    /// The same without heavy tails, so that it holds however hard the measurements pull.
+    Normal(f64),
 }
 
 /// Computes residuals, such as ln(predicted / measured), from the parameters.
@@ -63,7 +65,7 @@ impl Scale {
     fn variance(self, model_error: f64) -> f64 {
         match self {
             Self::Noise(noise) => noise * noise + model_error * model_error,
-            Self::Fixed(sigma) => sigma * sigma,
+            Self::Fixed(sigma) | Self::Normal(sigma) => sigma * sigma,
         }
     }
 }
@@ -72,6 +74,9 @@ impl Linearised<'_> {
     /// Its weight in least squares: one over its variance, and less as Student's t discounts it.
     fn weight(&self, model_error: f64) -> f64 {
         let variance = self.scale.variance(model_error);
+        if let Scale::Normal(_) = self.scale {
+            return variance.recip();
+        }
         (TAIL + 1.0) / (TAIL * variance + self.residual * self.residual)
     }
 }
@@ -173,7 +178,10 @@ impl Objective for Posterior<'_, '_> {
         for block in &self.problem.blocks {
             for (residual, scale) in (block.residuals)(at).into_iter().zip(&block.scales) {
                 let squared = residual * residual / scale.variance(self.model_error);
-                twice += (TAIL + 1.0) * (squared / TAIL).ln_1p();
+                twice += match scale {
+                    Scale::Normal(_) => squared,
+                    _ => (TAIL + 1.0) * (squared / TAIL).ln_1p(),
+                };
             }
         }
         twice / 2.0

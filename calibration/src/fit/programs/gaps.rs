@@ -7,6 +7,8 @@ use contend_formats::programs::{FittedProgram, FittedPrograms};
 
 /// A profile's notes name this many tasks with a gap. `predict` names any that it is asked about.
 const MAX_NOTES: usize = 8;
+/// One run in ten lies outside its interval by design, so only a miss of more than this is named.
+const NOTABLE_MISS: f64 = 0.1;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Gap {
@@ -106,7 +108,7 @@ pub(super) fn notes(
     let missed =
         points.iter().filter(|point| !point.withheld && !point.interval.contains(point.measured));
     let worst = missed
-        .filter(|point| point.residual.abs() > 0.1)
+        .filter(|point| point.residual.abs() > NOTABLE_MISS)
         .max_by(|a, b| a.residual.abs().total_cmp(&b.residual.abs()));
     let general = [
         has_no_machine.then_some(Gap::NoMachine),

@@ -62,7 +62,7 @@ pub(super) fn fit(rows: &[Row], mut profile: Profile) -> Result<Profile, Error> 
     let mut stored = stored::store(&table, &unknowns, &estimate);
     stored.most_cores = most_cores;
     let mut points = points::compare(&table, &placed, &model, &estimate);
-    if fitted.len() == table.runs.len() && priors::t("CV", 1.0) > 0.5 {
+    if fitted.len() == table.runs.len() {
         points.extend(points::cross_validate(&table, &model, &caches, profile.names_cpus()));
     }
     profile.parameters.extend(parameters::of(&table, &unknowns, &estimate));

@@ -5,11 +5,11 @@ use contend_formats::parameter::{Parameter, ParameterKey};
 use super::problem::{Role, Unknowns};
 use super::table::Table;
 use crate::fit::estimate::Estimate;
-use crate::fit::findings::{at_least, estimated};
+use crate::fit::findings::{at_least, bounded, estimated};
 use crate::stats::largest;
 
-/// Each program's footprint and what the cache is worth to it. Run times seldom determine either, so
-/// most are bounds.
+/// What the loss of the whole cache would cost each program. Run times seldom determine that, so most
+/// are bounds.
 pub(super) fn of(table: &Table, unknowns: &Unknowns, estimate: &Estimate) -> Vec<Parameter> {
     let mut parameters = Vec::new();
     for (index, (task, role)) in table.tasks.iter().zip(&unknowns.roles).enumerate() {
@@ -21,10 +21,10 @@ pub(super) fn of(table: &Table, unknowns: &Unknowns, estimate: &Estimate) -> Vec
         // Queues were part of each measured slowdown, so the runs bound this only with the model's help.
         let seen = table.suffered(index).and_then(largest).unwrap_or(1.0);
         let bound = at_least(evicted.low().min(seen).max(1.0));
-        let mut parameter = estimated(ParameterKey::MissPenalty, evicted, bound);
-        if table.suffered(index).is_none() {
-            parameter = crate::fit::findings::bounded(ParameterKey::MissPenalty, bound);
-        }
+        let parameter = match table.suffered(index) {
+            Some(_) => estimated(ParameterKey::MissPenalty, evicted, bound),
+            None => bounded(ParameterKey::MissPenalty, bound),
+        };
         parameters.push(Parameter { task: Some(task.name.clone()), ..parameter });
     }
     parameters

@@ -3,9 +3,9 @@
 use contend_formats::parameter::ParameterKey;
 
 use super::model::{Behaviour, Caches, ErrorScale, Lineup, ProgramParameters, Setting};
-use super::priors::{self, EXCESS_ERROR, t};
+use super::priors::{IN_A_TABLE, RANDOM_POLICY, SOLO_ROUGHNESS, TABLE_ERROR};
 use super::table::{Run, Table, Task};
-use super::unknowns::{Start, Unknown, believe_alike, believe_programs};
+use super::unknowns::{Start, Unknown, believe_probes, believe_programs};
 use crate::Error;
 use crate::deal::{Dealer, Hand, Place, Slot};
 use crate::fit::estimate::{Estimate, Param, Parameters, Prior, Problem, Scale};
@@ -20,6 +20,8 @@ const PROGRAM_FOOTPRINT_SIGMA: f64 = 0.3;
 const TRAFFIC_SIGMA: f64 = 0.5;
 /// The stall share of a kernel that the machine's runs do not hold: that of a typical stream.
 const KERNEL_STALL_SHARE: f64 = 0.7;
+/// The search for a stream's rate starts at this many GB/s for each unit of log slowdown that it caused.
+const GBS_PER_EFFECT: f64 = 2.5;
 /// A task that never ran alone may have been slowed this much in its fastest run.
 const UNKNOWN_SOLO_SIGMA: f64 = 0.3;
 
@@ -52,6 +54,40 @@ pub(super) struct Unknowns<'a> {
 }
 
 impl Role {
+    /// Adds a task's parameters to `all`. `scale` turns its footprint into one in the cache that is searched in.
+    fn of(
+        table: &Table,
+        index: usize,
+        (model, caches): (&Model, &Caches),
+        scale: f64,
+        all: &mut Parameters,
+    ) -> Self {
+        let task = &table.tasks[index];
+        let write_share = task.write_share.unwrap_or(TYPICAL_WRITE_SHARE);
+        if let Some(kernel) = kernel(task, model, write_share) {
+            return Self::Kernel(kernel);
+        }
+        let setting = Setting::new(&model.wiring.pools[0], model.values(), caches, 1, write_share);
+        let footprint_mb = megabytes(task).map(|mb| mb * scale);
+        let is_probe = footprint_mb.is_some() && !task.is_timed;
+        let unknown = match footprint_mb.filter(|_| is_probe) {
+            Some(mb) => Unknown::probe(all, &task.name, mb, setting),
+            None => {
+                let caused = mean(table.caused(index).into_iter().map(f64::ln));
+                let counted = task.traffic.map(|gbs| gbs.0 * (1.0 - setting.write_share));
+                let guessed = caused.map(|effect| GBS_PER_EFFECT * effect.max(SOLO_ROUGHNESS));
+                let mut start = Start::typical(IN_A_TABLE, setting.cache_mb, RANDOM_POLICY);
+                start.curve.footprint = footprint_mb.unwrap_or(start.curve.footprint);
+                start.curve.stream_rate = counted.or(guessed).unwrap_or(start.curve.stream_rate);
+                Unknown::program(all, &task.name, start, setting)
+            }
+        };
+        let sigma = task.solo.map_or(UNKNOWN_SOLO_SIGMA, |_| SOLO_ROUGHNESS);
+        let prior = if task.is_timed { Prior { mean: 0.0, sigma } } else { Prior::fixed(0.0) };
+        let offset = all.add(ProgramParameters::key(ParameterKey::RoundTrip, &task.name), prior);
+        Self::Program { unknown, offset, is_probe }
+    }
+
     pub(super) fn unknown(self) -> Option<Unknown> {
         match self {
             Self::Program { unknown, .. } => Some(unknown),
@@ -76,43 +112,8 @@ impl<'a> Unknowns<'a> {
         let likely_size = mean(ln_footprints).map(f64::exp).filter(|_| !caches.are_known());
         let cache_size = likely_size.map(|mb| parameters.near(ParameterKey::CacheSize, mb));
         let scale = likely_size.map_or(1.0, |mb| caches.usual_mb() / mb);
-        let (pool, at) = (&model.wiring.pools[0], model.values());
-        let role = |(index, task): (usize, &Task)| {
-            let footprint_mb = megabytes(task).map(|mb| mb * scale);
-            let is_probe = footprint_mb.is_some() && !task.is_timed;
-            let write_share = task.write_share.unwrap_or(if is_probe {
-                t("PW", 0.25)
-            } else {
-                TYPICAL_WRITE_SHARE
-            });
-            if let Some(kernel) = kernel(task, model, write_share) {
-                return Role::Kernel(kernel);
-            }
-            let setting = Setting::new(pool, at, caches, 1, write_share);
-            let unknown = match footprint_mb.filter(|_| is_probe) {
-                Some(mb) => Unknown::probe(&mut parameters, &task.name, mb, setting),
-                None => {
-                    let caused = mean(table.caused(index).into_iter().map(f64::ln));
-                    let from_effect = caused.map(|effect| t("S0", 2.5) * effect.max(0.005));
-                    let stream_gbs =
-                        task.traffic.map(|gbs| gbs.0 * (1.0 - setting.write_share)).or(from_effect);
-                    let mut start = Start::typical(
-                        priors::in_table(),
-                        setting.cache_mb,
-                        Prior::fixed(t("R", -20.0)),
-                    );
-                    start.curve.footprint = footprint_mb.unwrap_or(start.curve.footprint);
-                    start.curve.stream_rate = stream_gbs.unwrap_or(start.curve.stream_rate);
-                    Unknown::program(&mut parameters, &task.name, start, setting)
-                }
-            };
-            let sigma = task.solo.map_or(UNKNOWN_SOLO_SIGMA, |_| t("SO", 0.0078));
-            let prior = if task.is_timed { Prior { mean: 0.0, sigma } } else { Prior::fixed(0.0) };
-            let offset =
-                parameters.add(ProgramParameters::key(ParameterKey::RoundTrip, &task.name), prior);
-            Role::Program { unknown, offset, is_probe }
-        };
-        let roles = table.tasks.iter().enumerate().map(role).collect();
+        let role = |task: usize| Role::of(table, task, (model, caches), scale, &mut parameters);
+        let roles = (0..table.tasks.len()).map(role).collect();
         Self { table, model, caches, parameters, roles, cache_size }
     }
 
@@ -147,26 +148,19 @@ impl<'a> Unknowns<'a> {
 
     /// Fits the runs, each with its place on the machine. `None` if no values explain them.
     pub(super) fn solve(&self, runs: &[(&Run, &Placed)]) -> Option<Estimate> {
-        let mut problem = Problem::new(&self.parameters, *EXCESS_ERROR);
+        let mut problem = Problem::new(&self.parameters, TABLE_ERROR);
         self.add_beliefs(&mut problem);
         let (machine, typical_noise) = (self.model.values(), self.table.typical_noise());
         for &(run, placed) in runs {
             let timed = run.members.iter().enumerate().filter_map(|(index, member)| {
                 let slowdown = member.slowdown?;
                 // Few repeats say little of a run's own noise, so it is never taken below the usual.
-                let scale = ErrorScale::new(
-                    slowdown.noise.unwrap_or(0.0).max(typical_noise),
-                    *EXCESS_ERROR,
-                );
+                let scale =
+                    ErrorScale::new(slowdown.noise.unwrap_or(0.0).max(typical_noise), TABLE_ERROR);
                 Some((index, scale, scale.of(slowdown.value)))
             });
             let timed: Vec<_> = timed.collect();
-            let fixed = t("FIX", 1.0) > 0.5;
-            let scales =
-                vec![
-                    if fixed { Scale::Fixed(*EXCESS_ERROR) } else { Scale::Noise(t("FLOOR", 0.0)) };
-                    timed.len()
-                ];
+            let scales = vec![Scale::Fixed(TABLE_ERROR); timed.len()];
             problem.add_block(&placed.inputs(), scales, move |at| {
                 let members: Vec<usize> = timed.iter().map(|&(index, ..)| index).collect();
                 let slowdowns = placed.slowdowns(machine, at, &members);
@@ -181,7 +175,7 @@ impl<'a> Unknowns<'a> {
     }
 
     fn add_beliefs(&self, problem: &mut Problem) {
-        let (mut programs, mut has_footprint, mut probes) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut programs, mut unsized_ones, mut probes) = (Vec::new(), Vec::new(), Vec::new());
         for (task, role) in self.table.tasks.iter().zip(&self.roles) {
             let Role::Program { unknown, is_probe, .. } = *role else { continue };
             let (own, setting) = (unknown.parameters, unknown.setting);
@@ -198,26 +192,14 @@ impl<'a> Unknowns<'a> {
                 });
             }
             if is_probe {
-                unknown.believe_stalls(problem);
-                probes.push(own);
+                probes.push(unknown);
             } else {
                 programs.push(unknown);
-                has_footprint.push(task.footprint.is_some());
+                unsized_ones.extend(task.footprint.is_none().then_some(unknown));
             }
         }
-        believe_programs(problem, priors::in_table(), &programs, |index| has_footprint[index]);
-        if !probes.is_empty() {
-            believe_alike(
-                problem,
-                probes.iter().map(|own| own.reuse_rate).collect(),
-                priors::probe_rate(),
-            );
-            believe_alike(
-                problem,
-                probes.iter().map(|own| own.miss_cost).collect(),
-                priors::probe_cost(),
-            );
-        }
+        believe_programs(problem, IN_A_TABLE, &programs, &unsized_ones);
+        believe_probes(problem, &probes);
     }
 }
 

@@ -39,7 +39,7 @@ pub(super) struct Member {
     pub(super) task: usize,
     /// Its row in the first repeat.
     pub(super) row: Row,
-    /// Its time over its task's shortest-handed time: that alone, or else the least.
+    /// Its time over its task's time alone or, without one, over its task's least.
     pub(super) slowdown: Option<Timing>,
 }
 

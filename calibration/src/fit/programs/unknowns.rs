@@ -1,10 +1,12 @@
 //! The parameters of some programs, and the beliefs that tie them to each other.
 
-use contend_formats::parameter::ParameterKey;
 use contend_model::cache::MissCurve;
 
 use super::model::{Behaviour, ProgramParameters, Setting};
-use super::priors::{self, Population, t};
+use super::priors::{
+    PROBE_COST, PROBE_RATE, Population, Populations, RANDOM_POLICY, SOLO_COST_SHARE,
+    SOLO_COST_SIGMA,
+};
 use crate::fit::estimate::{Param, Parameters, Prior, Problem, Scale};
 use crate::stats::{logit, mean};
 
@@ -12,24 +14,29 @@ use crate::stats::{logit, mean};
 const LOOSE: f64 = 5.0;
 /// GB/s that stand for none, since the search works in logarithms.
 const NO_STREAM: f64 = 1e-6;
+/// Every program has some misses that no cache would save, at its start if at no other time.
+const MIN_MISSES_GBS: f64 = 1e-3;
 
 /// Where the search for one program starts.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Start {
     pub(crate) curve: MissCurve,
     pub(crate) miss_cost: f64,
-    pub(crate) recency: Prior,
+    /// The prior on the recency of its cache's policy.
+    pub(crate) policy: Prior,
 }
 
 impl Start {
     /// The typical program of these populations, in a cache of this size.
-    pub(crate) fn typical(populations: [Population; 5], cache_mb: f64, recency: Prior) -> Self {
-        let [footprint, reuse, knee, stream, miss_cost] = populations.map(|own| own.typical);
-        Self {
-            curve: MissCurve::new(footprint * cache_mb, reuse, knee, stream),
-            miss_cost,
-            recency,
-        }
+    pub(crate) fn typical(of: Populations, cache_mb: f64, policy: Prior) -> Self {
+        let footprint = of.footprint.typical * cache_mb;
+        let curve = MissCurve::new(
+            footprint,
+            of.reuse_rate.typical,
+            of.knee.typical,
+            of.stream_rate.typical,
+        );
+        Self { curve, miss_cost: of.miss_cost.typical, policy }
     }
 }
 
@@ -40,6 +47,10 @@ pub(crate) struct Unknown {
     pub(crate) setting: Setting,
 }
 
+fn loose(value: f64) -> Prior {
+    Prior::around(value, LOOSE)
+}
+
 impl Unknown {
     /// Adds the parameters of a program.
     pub(crate) fn program(
@@ -48,33 +59,39 @@ impl Unknown {
         start: Start,
         setting: Setting,
     ) -> Self {
-        let MissCurve { footprint, reuse_rate: reuse, knee, stream_rate: stream, .. } = start.curve;
-        let cost = start.miss_cost;
-        let stalls = t("Z", 0.6) * cost * stream / setting.line_bytes;
-        let loose = |value: f64| Prior::around(value, LOOSE);
-        let [a, b, c, d, e, f] = [footprint, reuse, knee, stream, cost, stalls].map(loose);
-        Self::add(all, name, [a, b, c, d, e, f, start.recency], setting)
+        let Start { curve, miss_cost, policy } = start;
+        let priors = [
+            loose(curve.footprint),
+            loose(curve.reuse_rate),
+            loose(curve.knee),
+            loose(curve.stream_rate),
+            loose(miss_cost),
+            loose(SOLO_COST_SHARE * miss_cost * curve.stream_rate / setting.line_bytes),
+            policy,
+        ];
+        Self::add(all, name, priors, setting)
     }
 
     /// Adds those of a probe: even random access to a known footprint, and nothing else.
-    pub(crate) fn probe(
+    pub(super) fn probe(
         all: &mut Parameters,
         name: &str,
         footprint_mb: f64,
         setting: Setting,
     ) -> Self {
         let priors = [
-            Prior::around(footprint_mb, LOOSE),
-            Prior::around(priors::probe_rate().typical, LOOSE),
+            loose(footprint_mb),
+            loose(PROBE_RATE.typical),
             Prior::fixed(0.0),
             Prior::fixed(NO_STREAM.ln()),
-            Prior::around(priors::probe_cost().typical, LOOSE),
-            Prior::around(0.1, LOOSE),
-            Prior::fixed(t("R", -20.0)),
+            loose(PROBE_COST.typical),
+            loose(0.1),
+            RANDOM_POLICY,
         ];
         Self::add(all, name, priors, setting)
     }
 
+    /// The priors are in the order of [`ProgramParameters::KEYS`].
     fn add(all: &mut Parameters, name: &str, priors: [Prior; 7], setting: Setting) -> Self {
         let key = |index: usize| ProgramParameters::key(ProgramParameters::KEYS[index], name);
         let params = std::array::from_fn(|index| all.add(key(index), priors[index]));
@@ -85,66 +102,63 @@ impl Unknown {
         self.parameters.behaviour(at, self.setting)
     }
 
-    /// The misses that it has alone stall it about as much as further ones would, or somewhat less,
-    /// since streams are prefetched.
-    pub(crate) fn believe_stalls(self, problem: &mut Problem) {
-        let ratio = t("Z", 0.6);
-        believe_normal(problem, &self.parameters.inputs(), t("Z1", 0.7), move |at| {
-            let own = self.behaviour(at);
-            let stalls = ratio * own.cost * self.setting.traffic(own.solo_misses + 1e-3);
-            logit(self.parameters.stall_share.value(at)) - stalls.ln()
-        });
+    /// Ties its stall share to the misses that it has alone.
+    fn believe_stalls(self, problem: &mut Problem) {
+        problem.add_block(
+            &self.parameters.inputs(),
+            vec![Scale::Normal(SOLO_COST_SIGMA)],
+            move |at| {
+                let own = self.behaviour(at);
+                let stalls = SOLO_COST_SHARE
+                    * own.cost
+                    * self.setting.traffic(own.solo_misses + MIN_MISSES_GBS);
+                vec![logit(self.parameters.stall_share.value(at)) - stalls.ln()]
+            },
+        );
     }
 }
 
-/// Adds the belief that `params` are draws from one population.
-pub(crate) fn believe_alike(problem: &mut Problem, params: Vec<Param>, population: Population) {
+/// Adds the belief that one parameter of each of `tasks` is a draw from a population.
+fn believe_alike(
+    problem: &mut Problem,
+    tasks: &[Unknown],
+    parameter: fn(&ProgramParameters) -> Param,
+    population: Population,
+) {
     let Population { typical, scatter, shift } = population;
-    let middle = |params: &[Param], at: &[f64]| {
-        mean(params.iter().map(|param| param.raw(at))).unwrap_or(0.0)
-    };
-    let sigma = shift.hypot(scatter / (params.len().max(1) as f64).sqrt());
-    let all = params.clone();
-    believe_normal(problem, &params, sigma, move |at| middle(&all, at) - typical.ln());
-    if params.len() > 1 {
-        let (all, scales) = (params.clone(), vec![Scale::Normal(scatter); params.len()]);
-        problem.add_block(&params, scales, move |at| {
-            let middle = middle(&all, at);
-            all.iter().map(|param| param.raw(at) - middle).collect()
-        });
+    let params: Vec<Param> = tasks.iter().map(|task| parameter(&task.parameters)).collect();
+    if params.is_empty() {
+        return;
     }
+    let mut scales = vec![Scale::Normal(scatter); params.len()];
+    scales.push(Scale::Normal(shift.hypot(scatter / (params.len() as f64).sqrt())));
+    problem.add_block(&params.clone(), scales, move |at| {
+        let values = || params.iter().map(|param| param.raw(at));
+        let middle = mean(values()).unwrap_or(0.0);
+        values().map(|value| value - middle).chain([middle - typical.ln()]).collect()
+    });
 }
 
-/// Adds what is believed of any programs. `has_footprint` says whose footprint is known otherwise.
+/// Adds what is believed of any programs. `unsized_ones` are those whose footprint nothing else gives.
 pub(crate) fn believe_programs(
     problem: &mut Problem,
-    populations: [Population; 5],
+    of: Populations,
     programs: &[Unknown],
-    has_footprint: impl Fn(usize) -> bool,
+    unsized_ones: &[Unknown],
 ) {
-    let Some(first) = programs.first() else { return };
-    for (index, mut population) in populations.into_iter().enumerate() {
-        let is_footprint = ProgramParameters::KEYS[index] == ParameterKey::Footprint;
-        if is_footprint {
-            population.typical *= first.setting.cache_mb;
-        }
-        let open = programs
-            .iter()
-            .enumerate()
-            .filter(|&(place, _)| !(is_footprint && has_footprint(place)));
-        let params: Vec<Param> = open.map(|(_, own)| own.parameters.inputs()[index]).collect();
-        if !params.is_empty() {
-            believe_alike(problem, params, population);
-        }
-    }
+    let cache_mb = programs.first().map_or(1.0, |first| first.setting.cache_mb);
+    let footprint = Population { typical: of.footprint.typical * cache_mb, ..of.footprint };
+    believe_alike(problem, unsized_ones, |own| own.footprint, footprint);
+    believe_alike(problem, programs, |own| own.reuse_rate, of.reuse_rate);
+    believe_alike(problem, programs, |own| own.knee, of.knee);
+    believe_alike(problem, programs, |own| own.stream_rate, of.stream_rate);
+    believe_alike(problem, programs, |own| own.miss_cost, of.miss_cost);
     programs.iter().for_each(|program| program.believe_stalls(problem));
 }
 
-fn believe_normal<'a>(
-    problem: &mut Problem<'a>,
-    inputs: &[Param],
-    sigma: f64,
-    residual: impl Fn(&[f64]) -> f64 + 'a,
-) {
-    problem.add_block(inputs, vec![Scale::Normal(sigma)], move |at| vec![residual(at)]);
+/// The same for a table's probes.
+pub(super) fn believe_probes(problem: &mut Problem, probes: &[Unknown]) {
+    believe_alike(problem, probes, |own| own.reuse_rate, PROBE_RATE);
+    believe_alike(problem, probes, |own| own.miss_cost, PROBE_COST);
+    probes.iter().for_each(|probe| probe.believe_stalls(problem));
 }

@@ -1,10 +1,11 @@
 //! What a program may lose with its cache, where its task file says nothing of that.
 
+use crate::deal::Slot;
 use crate::fit::network::model::{Mix, Model};
 use crate::fit::programs::model::Caches;
 
-/// The slowdown of a program that loses the whole cache, at the high end. Of 55 SPEC programs that were
-/// left 1 way in 11 the highest is 2.1 (Garcia-Garcia, Saez and others), and docs/programs.md has more.
+/// The slowdown of a program that loses the whole cache, at the high end. Of 55 SPEC programs left one
+/// way in 11 the worst slows by 1.9 (Garcia-Garcia, Saez and others), and a stream leaves less.
 const WORST_SLOWDOWN: f64 = 2.2;
 /// The neighbours' fill rate, in GB/s, that takes half of such a program's cache.
 const HALF_LOST_GBS: f64 = 0.5;
@@ -15,7 +16,7 @@ const SELF_EVICTING_GBS: f64 = 1.5;
 
 /// The factor by which a job's slowdown may be higher. `traffic` is each job's in the mix.
 pub(in crate::predict) fn allowance(model: &Model, mix: &Mix, traffic: &[f64], job: usize) -> f64 {
-    let cache_of = |slot: &crate::deal::Slot| Caches::above(&model.wiring.cores, slot.group);
+    let cache_of = |slot: &Slot| Caches::above(&model.wiring.cores, slot.group);
     let fill_per_thread = |index: usize| {
         let own = &mix.jobs[index];
         let write_share = own.source.demand(model.values(), f64::NAN).write_share;

@@ -13,6 +13,7 @@ use crate::fit::estimate::{Estimate, Param};
 use crate::fit::network::model::{Job, Model, Source};
 use crate::fit::programs::Gap;
 use crate::fit::programs::model::{Behaviour, Cache, Caches, ErrorScale, Lineup};
+use crate::predict::costs::add_cost;
 use crate::stats::z90;
 
 /// A cost below this is rounding.
@@ -226,11 +227,6 @@ impl Competition {
             .0
             .iter()
             .map(|cache| format!("{} {}", ResourceKind::Cache.label(), cache.number()));
-        crate::predict::costs::add_cost(
-            costs,
-            ResourceKind::Cache,
-            part * (self.factors[job] - 1.0),
-            names,
-        );
+        add_cost(costs, ResourceKind::Cache, part * (self.factors[job] - 1.0), names);
     }
 }

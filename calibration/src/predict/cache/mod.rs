@@ -8,6 +8,7 @@ mod allowance;
 mod competition;
 mod evidence;
 mod occupant;
+mod probing;
 mod starts;
 
 pub(super) use self::allowance::allowance;

@@ -5,7 +5,7 @@ use contend_formats::cache::{CacheEvidence, CacheProbe};
 use contend_model::cache::MissCurve;
 
 use crate::fit::programs::model::Setting;
-use crate::fit::programs::priors;
+use crate::fit::programs::priors::{ANY_POLICY, PROBED};
 use crate::fit::programs::unknowns::Start;
 use crate::stats::median;
 
@@ -18,7 +18,7 @@ const MIN_STEP: f64 = 1.05;
 /// A typical program, one that outgrows the cache, and two with a cliff where the probes show their
 /// largest step.
 pub(super) fn starts(cache: &CacheEvidence, setting: Setting) -> Vec<Start> {
-    let typical = Start::typical(priors::on_its_own(), setting.cache_mb, priors::recency());
+    let typical = Start::typical(PROBED, setting.cache_mb, ANY_POLICY);
     let mut large = typical;
     (large.curve.footprint, large.curve.stream_rate) =
         (1.5 * setting.cache_mb, large.curve.reuse_rate);

@@ -10,7 +10,7 @@ use crate::warning::Warning;
 
 const KNOWN: &str = "\
 The formats known are:
-  csv           a table with the columns task, cores and bandwidth_gbs
+  csv           a table with the columns task, cores, and bandwidth_gbs or seconds
   mlc           Intel MLC's loaded latency table (mlc --loaded_latency)
   stream        STREAM's table of Copy, Scale, Add and Triad
   likwid-bench  likwid-bench's output
@@ -25,7 +25,7 @@ pub(super) enum Content {
 }
 
 pub(super) fn content(text: &str, options: &Options) -> Result<Content, Error> {
-    if let Some(header) = Header::find(text, &read::REQUIRED, read::REQUIRED.len()) {
+    if let Some(header) = read::header(text) {
         let (table, mut warnings) = read::read(header)?;
         if *options != Options::default() {
             warnings.push(Warning::OptionsIgnored);

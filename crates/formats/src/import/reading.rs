@@ -120,11 +120,12 @@ impl Reading {
 
 impl From<Row> for Reading {
     fn from(row: Row) -> Self {
+        let bandwidth = Some(row.bandwidth_gbs).filter(|_| row.has_bandwidth());
         Self {
             cores: Some(row.cores).filter(|&cores| cores > 0),
             latency_ns: row.latency_ns,
             write_share: row.write_share,
-            ..Self::new(Format::Csv, row.task, Some(row.bandwidth_gbs))
+            ..Self::new(Format::Csv, row.task, bandwidth)
         }
     }
 }

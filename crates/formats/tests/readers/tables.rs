@@ -152,3 +152,34 @@ fn too_many_rows_are_refused() {
     let text = format!("task,cores,bandwidth_gbs\n{}", ",".repeat(2 << 20));
     assert_refused(load(&text), "line 2: the line is longer than the limit of 1 MiB");
 }
+
+#[test]
+fn a_table_of_run_times_has_untimed_neighbours_and_returns_exactly() {
+    const TIMES: &str =
+        "run,task,cores,seconds,footprint_bytes\na,db,1,40.5,\nb,db,1,52.5,\nb,probe,1,,32000000\n";
+    let times = load(TIMES).unwrap().measurements;
+    let figures =
+        |row: &Row| (row.seconds, row.footprint_bytes.map(|bytes| bytes.0), row.is_untimed());
+    let found: Vec<_> = times.rows.iter().map(figures).collect();
+    assert_eq!(
+        found,
+        [(Some(40.5), None, false), (Some(52.5), None, false), (None, Some(32_000_000), true)]
+    );
+    for text in [
+        times.to_csv(),
+        TIMES.replace("32000000", "32MB"),
+        TIMES.replace("32000000", "3.2E+07"),
+        TIMES.replace(',', ";").replace('.', ","),
+    ] {
+        assert_eq!(rows(&text), times.rows, "{text}");
+    }
+    assert_refused(load(&TIMES.replace("b,probe", "c,probe")), "ran beside no row");
+    assert_refused(load(&TIMES.replace("52.5", "0")), "seconds above 0");
+    assert_refused(load(&TIMES.replace("32000000", "32")), "such as 32MB");
+}
+
+#[test]
+fn seconds_beside_a_users_bandwidth_are_not_a_run_time() {
+    let read = rows("task,cores,bandwidth_gbs,seconds,footprint_bytes\nload,1,12.1,0:30,big\n");
+    assert_eq!((read[0].bandwidth_gbs.0, read[0].seconds), (12.1, None));
+}

@@ -16,7 +16,7 @@ impl ErrorScale {
     /// The scale for slowdowns that are measured with a relative standard error of `noise`, by a model
     /// that is off by `model_error` of their excess. On it both errors together have that sigma.
     pub(crate) fn new(noise: f64, model_error: f64) -> Self {
-        Self { knee: noise.hypot(*ROUGHNESS) / model_error }
+        Self { knee: noise.hypot(ROUGHNESS) / model_error }
     }
 
     pub(crate) fn of(self, slowdown: f64) -> f64 {
