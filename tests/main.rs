@@ -10,6 +10,7 @@ mod doctor;
 mod fit;
 mod generate;
 mod import;
+mod intervals;
 mod plan;
 mod predict;
 mod prerequisite;

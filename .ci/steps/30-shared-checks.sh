@@ -11,6 +11,8 @@ fi
 command -v python3 > /dev/null || install_packages python3
 cargo build --release --locked --package contend
 binary=$(realpath "${CARGO_TARGET_DIR:-target}/release/contend")
-python3 "$shared/tools/check-cases" "$binary" "$shared"/reference/*.json "$shared"/data/*/cases.json
-python3 "$shared/tools/score-accuracy" "$binary" "$shared/data" three-points new-kernel neighbour chiplets siblings
+python3 "$shared/tools/check-cases" "$binary" "$shared"/reference/*.json "$shared"/data/*/cases.json \
+  "$shared/cases/predictions.json"
+python3 "$shared/tools/score-accuracy" "$binary" "$shared/data" three-points new-kernel neighbour chiplets siblings \
+  applications
 python3 "$shared/tools/check-released" "$binary"

@@ -58,14 +58,18 @@ fn a_smaller_budget_takes_fewer_points_and_is_kept() {
 }
 
 #[test]
-fn withheld_runs_have_no_say_in_the_fit() {
+fn withheld_runs_widen_intervals_and_have_no_other_say() {
     let mut measurements = measure(&mut machine("desktop-8"), 60);
-    let honest = fit(&measurements).unwrap();
+    let mut honest = fit(&measurements).unwrap();
     for row in measurements.rows.iter_mut().filter(|row| row.withheld) {
         row.bandwidth_gbs.0 *= 0.6;
         row.latency_ns = row.latency_ns.map(|latency| Nanos(latency.0 / 0.6));
     }
-    let spoilt = fit(&measurements).unwrap();
+    let mut spoilt = fit(&measurements).unwrap();
+    let [narrow, wide] =
+        [&mut honest, &mut spoilt].map(|profile| std::mem::take(&mut profile.networks[0].widths));
+    assert!(wide[0].sigma > 5.0 * narrow[0].sigma, "{wide:?} and {narrow:?}");
+    assert!(honest.validation.iter().any(|score| score.family == Family::Load));
     assert_eq!((&spoilt.parameters, &spoilt.networks), (&honest.parameters, &honest.networks));
     assert!(
         spoilt.validation.iter().all(|score| score.mean_error > 0.25),

@@ -10,6 +10,7 @@ use contend_formats::units::Interval;
 use crate::fit::estimate::Uncertain;
 use crate::fit::notes::Note;
 use crate::runs::Member;
+use crate::validate::widths::{Miss, Width};
 
 /// A parameter is identified when its 90% interval is within about ±13%. Every prior is far wider.
 const IDENTIFIED_SIGMA: f64 = 0.075;
@@ -102,4 +103,43 @@ pub(crate) fn point(
             .map(|&(name, value)| Baseline { name: name.into(), value })
             .collect(),
     }
+}
+
+/// A measured value beside the model's, before withheld runs have widened its interval.
+pub(crate) struct Predicted<'a> {
+    pub(crate) member: &'a Member,
+    /// Whether the fit never saw it.
+    pub(crate) withheld: bool,
+    pub(crate) quantity: Quantity,
+    pub(crate) measured: f64,
+    /// With the sigma that the parameters and the noise explain.
+    pub(crate) predicted: Uncertain,
+    /// The share of the family's width that applies to it.
+    pub(crate) distance: f64,
+    pub(crate) baselines: Vec<(&'static str, f64)>,
+}
+
+impl Predicted<'_> {
+    fn miss(&self) -> Miss {
+        Miss {
+            error: (self.measured / self.predicted.value).ln(),
+            sigma: self.predicted.sigma,
+            distance: self.distance,
+            run: self.member.label.clone(),
+            curve: self.member.label.clone(),
+        }
+    }
+}
+
+/// The points of one family. Each interval has the width that the other withheld runs give, starting
+/// from `prior_width`.
+pub(crate) fn points_of(all: &[Predicted], prior_width: f64) -> Vec<Point> {
+    let misses: Vec<Miss> = all.iter().filter(|own| own.withheld).map(Predicted::miss).collect();
+    let width = Width::learn(prior_width, &misses);
+    let finished = |own: &Predicted| {
+        let predicted = Uncertain { sigma: width.sigma_of(&own.miss()), ..own.predicted };
+        let point = point(own.member, own.quantity, own.measured, predicted, &own.baselines);
+        Point { withheld: own.withheld, ..point }
+    };
+    all.iter().map(finished).collect()
 }

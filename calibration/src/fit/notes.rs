@@ -19,6 +19,7 @@ pub(crate) enum Note {
     FasterThanDram,
     NamesDifferInCase,
     Untested,
+    SlowdownsUntested,
     Disturbed { rows: usize, of: usize },
     CrossValidated,
     Outliers { count: usize, worst: String, measured: Gbs, modelled: Gbs },
@@ -59,7 +60,7 @@ impl fmt::Display for Note {
                  start of the curve, and a small error there says little about a full memory.",
             ),
             Self::NoLatency => f.write_str(
-                "No run gave a latency, so mu, B, lambda and tokens are only bounds. Slowdowns do not \
+                "No run gave an idle latency, so mu, B, lambda and tokens are only bounds. Slowdowns do not \
                  need them. Add a pointer chase with latency_ns to determine them.",
             ),
             Self::FasterThanDram => f.write_str(
@@ -68,6 +69,10 @@ impl fmt::Display for Note {
             ),
             Self::NamesDifferInCase => f.write_str(
                 "Some task names differ only in letter case. They were fitted as different tasks.",
+            ),
+            Self::SlowdownsUntested => f.write_str(
+                "No slowdown was tested on a run that the fit never saw, only latency. Add runs of \
+                 tasks on several numbers of cores, or check a prediction with `contend corun`.",
             ),
             Self::Untested => f.write_str(
                 "There were too few runs to test the model on any that it was not fitted on.",

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use contend_formats::machine::Site;
 use contend_formats::measurements::{Family, Row};
 use contend_formats::network::FittedNetwork;
+use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{
     FamilyScore, Headline, Neighbour, Observation, Pairwise, Point, Profile, Quantity,
 };
@@ -27,7 +28,7 @@ const MAX_CORES_TO_FILL: u32 = 4096;
 
 pub(crate) fn headline(profile: &Profile, runs: &[Run], model: &Model) -> Headline {
     let (scores, networks) = (&profile.validation, &profile.networks);
-    // A curve's points are told the requests in flight, which flatters their error.
+    // Version 1 withheld no point of our own curves, so they stay out of its figure.
     let counts = |score: &&FamilyScore| score.family != Family::Load || scores.len() == 1;
     let over_points = |field: fn(&FamilyScore) -> Option<f64>| {
         let known = scores
@@ -40,8 +41,10 @@ pub(crate) fn headline(profile: &Profile, runs: &[Run], model: &Model) -> Headli
     let memories = model.wiring.nodes().filter_map(|node| model.wiring.memory(node));
     let latencies = memories.map(|memory| model.estimate.of(memory.latency));
     let saturated = networks.iter().all(|network| network.saturated);
+    let slowdowns = profile.slowdown_score();
     Headline {
-        peak_bandwidth_gbs: runs::most_traffic(runs).into_values().reduce(|a, b| Gbs(a.0 + b.0)),
+        peak_bandwidth_gbs: peak_bound(profile)
+            .or_else(|| runs::most_traffic(runs).into_values().reduce(|a, b| Gbs(a.0 + b.0))),
         saturated,
         idle_latency_ns: median(latencies.filter(|&x| is_identified(x)).map(|x| x.value))
             .map(Nanos),
@@ -56,7 +59,18 @@ pub(crate) fn headline(profile: &Profile, runs: &[Run], model: &Model) -> Headli
         mean_error: over_points(|score| Some(score.mean_error)),
         baseline_error: over_points(|score| Some(score.baseline_error)),
         noise: over_points(|score| score.noise),
+        slowdown_error: slowdowns.map(|score| score.mean_error),
+        slowdown_baseline_error: slowdowns.map(|score| score.baseline_error),
+        slowdown_noise: slowdowns.and_then(|score| score.noise),
+        slowdown_coverage: slowdowns.map(|score| score.coverage),
     }
+}
+
+/// The sum of the memories' peaks, if the parameters give each only as a bound.
+fn peak_bound(profile: &Profile) -> Option<Gbs> {
+    let peaks =
+        profile.parameters.iter().filter(|own| own.key() == Some(ParameterKey::PeakBandwidth));
+    peaks.map(|peak| peak.interval.0.filter(|_| !peak.identified)).sum::<Option<f64>>().map(Gbs)
 }
 
 /// The fewest copies of any measured task, spread over one node, that draw 90% of its peak.
@@ -171,6 +185,7 @@ pub(crate) fn notes(profile: &Profile, rows: &[Row]) -> Vec<Note> {
         ),
         (folded_names.len() < names.len(), Note::NamesDifferInCase),
         (profile.validation.is_empty(), Note::Untested),
+        (validated(Family::Load) && headline.slowdown_error.is_none(), Note::SlowdownsUntested),
         (disturbed > 0, Note::Disturbed { rows: disturbed, of: rows.len() }),
     ];
     notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)).collect()

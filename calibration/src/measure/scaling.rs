@@ -102,11 +102,14 @@ impl SiteSurvey {
         let top = (self.one_core.0 * loaders as f64).min(self.all_cores.0);
         let line = self.line.0 as f64;
         let mut trials = Vec::new();
-        for load in CURVE_LOADS {
+        for (step, load) in CURVE_LOADS.into_iter().enumerate() {
             let pause = line * loaders as f64 / (load * top) - line / self.one_core.0;
             let think = Nanos(if load < 1.0 { round_pause(pause) } else { 0.0 });
-            for write_share in CURVE_WRITE_SHARES {
-                trials.extend(self.curve_point(write_share, think, loaders));
+            for (curve, write_share) in CURVE_WRITE_SHARES.into_iter().enumerate() {
+                // Like a chessboard, once each curve has its end and its middle.
+                let is_withheld = step >= 2 && (step + curve) % 2 == 0;
+                let point = self.curve_point(write_share, think, loaders);
+                trials.extend(point.map(|point| point.withheld(is_withheld)));
             }
         }
         distinct(trials)

@@ -11,7 +11,7 @@ use super::costs::Breakdown;
 use super::resolve::Resolved;
 use super::warnings::{outrun_links, outruns_measurements, unsure_links};
 use crate::fit::estimate::{Param, Uncertain};
-use crate::fit::network::model::{Demand, Mix, Model, Pool};
+use crate::fit::network::model::{Demand, Mix, Model, Pool, is_outlier};
 use crate::stats::z90;
 
 /// ln of a capacity that is as good as unlimited, over the fitted one.
@@ -222,6 +222,22 @@ impl<'a> Uncertainty<'a> {
         self.shifts(self.mix.together.solve(at, &mut Solver::default()))
     }
 
+    /// The slowdowns of fitted rows in a job's very situation. Next to a row that the network does not
+    /// follow either may be right, so both the network's and that row's are among them.
+    fn slowdowns_to_hold(&self, job: usize) -> Vec<f64> {
+        let modelled = self.base.solo[job] * self.mix.jobs[job].copies() / self.base.traffic[job];
+        let mut held = Vec::new();
+        for (row, is_same) in self.model.adjacent_rows(self.mix, job) {
+            if is_same {
+                held.push(row.measured);
+            }
+            if is_outlier(row) {
+                held.extend([modelled, modelled * row.measured / row.modelled]);
+            }
+        }
+        held
+    }
+
     /// The interval of one job's slowdown, and the measurement that would narrow it most.
     pub(super) fn interval(&self, job: usize, slowdown: Uncertain) -> (Interval, Option<Advice>) {
         let own = Margins { below: z90() * slowdown.sigma, above: z90() * slowdown.sigma };
@@ -236,8 +252,12 @@ impl<'a> Uncertainty<'a> {
         // However little is known, a task runs no faster than alone but for the scatter of measuring.
         let scatter = self.model.wiring.pool(self.mix.memory_node(job)).map_or(0.0, Pool::scatter);
         let floor = slowdown.value.min(1.0) * (-z90() * scatter).exp();
-        let low = (slowdown.value * (-total.below).exp()).max(floor);
-        let high = slowdown.value * (total.above + self.evictions[job]).exp();
+        let mut low = (slowdown.value * (-total.below).exp()).max(floor);
+        let mut high = slowdown.value * (total.above + self.evictions[job]).exp();
+        for held in self.slowdowns_to_hold(job) {
+            low = low.min(held * (-z90() * scatter).exp());
+            high = high.max(held * (z90() * scatter).exp());
+        }
         (Interval(Some(low), high.is_finite().then_some(high)), widest.1)
     }
 }

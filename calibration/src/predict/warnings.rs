@@ -10,7 +10,7 @@ use contend_model::network::Solver;
 
 use super::costs::Breakdown;
 use crate::deal::Overfull;
-use crate::fit::network::model::{LARGE_MISFIT, Mix, Model, Pool, Source, Stop};
+use crate::fit::network::model::{LARGE_MISFIT, Mix, Model, Pool, Source, Stop, is_outlier};
 
 /// Copies that ask for less than this share of the peak hardly depend on their curve's shape.
 const LIGHT_LOAD: f64 = 0.25;
@@ -35,6 +35,7 @@ pub(crate) enum Warning {
     RemoteStandIn(String),
     Borrowed(String),
     BadlyFitted(String),
+    RowNotFollowed { name: String, measured: f64, modelled: f64 },
     NeverAlone(String),
     NeverScaled(String),
     OutrunsMemory { name: String, peak: Gbs },
@@ -107,6 +108,12 @@ impl fmt::Display for Warning {
                 f,
                 "{name:?} was fitted badly, so something that the model lacks sets its pace. Rely on \
                  the interval."
+            ),
+            Self::RowNotFollowed { name, measured, modelled } => write!(
+                f,
+                "The model does not follow a fitted row of {name:?} next to this mix: it was slowed \
+                 {measured:.2}×, and the model gives {modelled:.2}×. The interval holds both. Check the \
+                 row, and give its placement if the table lacks it."
             ),
             Self::NeverAlone(name) => write!(
                 f,
@@ -193,8 +200,15 @@ pub(super) fn of(model: &Model, mix: &Mix, solved: &Breakdown) -> Vec<Warning> {
             of_memory.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)),
         );
         warnings.extend(mix.on(node).filter_map(|job| of_task(model, pool, mix, job, solo[job])));
+        warnings.extend(mix.on(node).filter_map(|job| row_not_followed(model, pool, mix, job)));
     }
     warnings
+}
+
+fn row_not_followed(model: &Model, pool: &Pool, mix: &Mix, job: usize) -> Option<Warning> {
+    let name = pool.task(&mix.jobs[job].source)?.name.clone();
+    let (row, _) = model.adjacent_rows(mix, job).into_iter().find(|(row, _)| is_outlier(row))?;
+    Some(Warning::RowNotFollowed { name, measured: row.measured, modelled: row.modelled })
 }
 
 fn of_task(model: &Model, pool: &Pool, mix: &Mix, job: usize, solo: f64) -> Option<Warning> {

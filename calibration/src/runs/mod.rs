@@ -55,6 +55,11 @@ impl Run {
         Self { members: there.cloned().collect(), ..*self }
     }
 
+    /// The names of its tasks.
+    pub(crate) fn tasks(&self) -> BTreeSet<&str> {
+        self.members.iter().map(|member| member.row.task.as_str()).collect()
+    }
+
     pub(crate) fn memory_nodes(&self) -> BTreeSet<NodeId> {
         self.members.iter().map(|member| member.row.site.memory_node).collect()
     }
@@ -113,6 +118,17 @@ pub(crate) fn most_traffic(runs: &[Run]) -> BTreeMap<NodeId, Gbs> {
         }
     }
     peaks
+}
+
+/// The member with the most traffic.
+pub(crate) fn heaviest<'a>(members: impl IntoIterator<Item = &'a Member>) -> Option<&'a Member> {
+    members.into_iter().max_by(|a, b| a.row.bandwidth_gbs.0.total_cmp(&b.row.bandwidth_gbs.0))
+}
+
+/// The points of bandwidth-latency curves.
+pub(crate) fn curve_points<'a>(runs: &[&'a Run]) -> Vec<&'a Member> {
+    let points = runs.iter().filter(|run| run.family == Family::Load).flat_map(|run| &run.members);
+    points.filter(|member| member.row.latency_ns.is_some()).collect()
 }
 
 /// The rows of one run, in the order of their tasks.

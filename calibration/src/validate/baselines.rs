@@ -11,7 +11,7 @@ use crate::runs::{Member, Run};
 use crate::stats::{largest, mean};
 
 const NO_SLOWDOWN: &str = "no slowdown";
-pub(crate) const HARD_CAP: &str = "hard cap";
+const HARD_CAP: &str = "hard cap";
 const CAP_PER_CACHE: &str = "hard cap for each cache and core";
 
 /// A task's name, its site, and whether its memory is further off than that says.

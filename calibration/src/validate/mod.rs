@@ -2,3 +2,4 @@
 
 pub(crate) mod baselines;
 pub(crate) mod score;
+pub(crate) mod widths;

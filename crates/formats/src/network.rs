@@ -59,6 +59,13 @@ pub struct FittedNetwork {
     pub unconverged: bool,
     /// φ(k) as `[requests in the memory, completions a microsecond]`, over the measured range.
     pub rate_table: Vec<[f64; 2]>,
+    /// The fitted rows. Empty in version 1.
+    pub rows: Vec<FittedRow>,
+    /// How far a task beside a new neighbour follows the number of senders and not the network,
+    /// from 0 to 1.
+    pub senders_weight: f64,
+    /// What intervals add for each kind of prediction. A kind that is missing has its prior.
+    pub widths: Vec<ErrorWidth>,
 }
 
 /// The shape of a memory's rate table, and what writes cost.
@@ -109,10 +116,84 @@ pub struct FittedTask {
     pub measured_alone: bool,
     /// The size of log error that a quarter of its fitted runs beside others reach.
     pub misfit: f64,
-    /// Its measured slowdown over the network's, as `[cores, ratio]` in rising order. A prediction for
-    /// two threads on each of those cores takes the ratio over. Empty where there are no siblings.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub residuals: Vec<[f64; 2]>,
+    /// ln of one copy's measured traffic alone over the network's.
+    pub solo_residual: f64,
+}
+
+/// What a task's memory had to serve.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Situation {
+    /// Where the task's first thread ran.
+    pub site: Site,
+    /// That thread's last-level cache.
+    pub cache: CacheId,
+    /// The threads of all tasks that used the memory.
+    pub threads: u32,
+    /// The physical cores that they ran on.
+    pub cores: u32,
+    /// The caches and clusters that those lie in.
+    pub groups: u32,
+    /// The threads that used other memories meanwhile.
+    pub threads_elsewhere: u32,
+    /// Each other task's place in the network's `tasks`, with its share of the traffic asked for.
+    /// Tasks that the network does not hold stand together, without a place.
+    pub neighbours: Vec<(Option<usize>, f64)>,
+}
+
+/// One task of a fitted run. Predictions near it follow what the network misses of it.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct FittedRow {
+    /// The task's place in the network's `tasks`.
+    pub task: usize,
+    /// What ran.
+    pub situation: Situation,
+    /// The measured slowdown.
+    pub measured: f64,
+    /// The network's slowdown.
+    pub modelled: f64,
+    /// The relative standard error of the measured one. `None` without repeats.
+    pub noise: Option<f64>,
+}
+
+/// A kind of prediction. Each has an error of its own.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Question {
+    /// A task that its copies and light neighbours hardly slow.
+    Unslowed,
+    /// Copies of a task that was fitted on several cores.
+    Copies,
+    /// Copies of a task that was only measured alone, such as a program.
+    NewTask,
+    /// Copies behind links.
+    Placement,
+    /// Copies that share cores.
+    Siblings,
+    /// A task beside a neighbour that it was fitted with.
+    Mix,
+    /// A task beside any other neighbour.
+    NewMix,
+    /// The same, where no mix at all was fitted.
+    FirstMix,
+}
+
+/// The error that the fit's own uncertainty did not explain, on runs that it never saw.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct ErrorWidth {
+    /// The kind of prediction.
+    pub question: Question,
+    /// Its sigma in a large slowdown's logarithm, far from every fitted row.
+    pub sigma: f64,
+    /// The runs that it was learned from.
+    pub runs: usize,
 }
 
 /// A link, and what lies behind it. Its parameters are among the network's `estimates`.
@@ -207,6 +288,13 @@ impl Key {
 impl From<ParameterKey> for Key {
     fn from(parameter: ParameterKey) -> Self {
         Self { parameter, of: None }
+    }
+}
+
+impl ErrorWidth {
+    /// The width of a kind of prediction.
+    pub fn new(question: Question, sigma: f64, runs: usize) -> Self {
+        Self { question, sigma, runs }
     }
 }
 

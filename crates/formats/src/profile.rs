@@ -49,6 +49,29 @@ pub struct Profile {
 }
 
 impl Profile {
+    /// How well it predicts slowdowns. `None` if none was withheld. Unlike the headline's fields,
+    /// this is there for a profile of any version.
+    pub fn slowdown_score(&self) -> Option<SlowdownScore> {
+        let is_slowdown =
+            |score: &&FamilyScore| matches!(score.family, Family::Cores | Family::Mix);
+        let scores = || self.validation.iter().filter(is_slowdown);
+        let over_points = |field: fn(&FamilyScore) -> Option<f64>| {
+            let (mut sum, mut points) = (0.0, 0.0);
+            for (value, score) in scores().filter_map(|score| Some((field(score)?, score))) {
+                sum += value * score.points as f64;
+                points += score.points as f64;
+            }
+            (points > 0.0).then(|| sum / points)
+        };
+        Some(SlowdownScore {
+            mean_error: over_points(|score| Some(score.mean_error))?,
+            worst_error: scores().map(|score| score.worst_error).max_by(f64::total_cmp)?,
+            baseline_error: over_points(|score| Some(score.baseline_error))?,
+            noise: over_points(|score| score.noise),
+            coverage: over_points(|score| Some(score.coverage))?,
+        })
+    }
+
     /// Whether it knows the numbers of its machine's CPUs.
     pub fn names_cpus(&self) -> bool {
         self.conditions.machine.as_ref().is_some_and(|machine| match self.topology {
@@ -62,7 +85,8 @@ impl Profile {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Headline {
-    /// The most bus traffic measured, summed over memory nodes.
+    /// The most bus traffic measured, summed over memory nodes. Where the parameters only bound
+    /// the peak, it is their bound, which the fitted runs prove.
     pub peak_bandwidth_gbs: Option<Gbs>,
     /// Whether the measurements filled the memory. If not, its true peak is higher.
     pub saturated: bool,
@@ -72,12 +96,36 @@ pub struct Headline {
     pub cores_to_saturate: Option<u32>,
     /// The most cores that ran together, summed over memory nodes.
     pub most_cores_measured: u32,
-    /// The mean error over all withheld points.
+    /// The mean error over the withheld points of all models, those that `predict` does not use included.
     pub mean_error: Option<f64>,
     /// The best naive predictors' mean error over the same points.
     pub baseline_error: Option<f64>,
     /// The measurements' own noise over the same points.
     pub noise: Option<f64>,
+    /// The mean error of the withheld slowdowns, which are what `predict` gives. `None` if untested.
+    pub slowdown_error: Option<f64>,
+    /// The best naive predictors' mean error over those.
+    pub slowdown_baseline_error: Option<f64>,
+    /// The measurements' own noise over those.
+    pub slowdown_noise: Option<f64>,
+    /// The share of those inside their 90% intervals.
+    pub slowdown_coverage: Option<f64>,
+}
+
+/// The scores of the families `cores` and `mix` together.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct SlowdownScore {
+    /// The mean error.
+    pub mean_error: f64,
+    /// The largest error.
+    pub worst_error: f64,
+    /// The mean error of each family's best naive predictor.
+    pub baseline_error: f64,
+    /// The mean relative standard error of the measured values. `None` without repeats.
+    pub noise: Option<f64>,
+    /// The share of points inside their 90% intervals.
+    pub coverage: f64,
 }
 
 /// A named figure from a rival predictor.

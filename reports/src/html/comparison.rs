@@ -92,8 +92,11 @@ fn headline_table(named: &[Named]) -> DataTable {
         "Naive error",
         "Noise",
     ]);
-    for (name, Profile { headline, .. }) in named {
-        let errors = [headline.mean_error, headline.baseline_error, headline.noise];
+    for (name, profile) in named {
+        let (headline, score) = (&profile.headline, profile.slowdown_score());
+        let errors = score.map_or([None; 3], |score| {
+            [Some(score.mean_error), Some(score.baseline_error), score.noise]
+        });
         let cells = [
             name.clone(),
             bandwidth_text(headline),

@@ -57,6 +57,15 @@ fn headline(profile: &Profile) -> String {
     if let Some(latency) = headline.idle_latency_ns {
         text += &format!("Idle latency: {} ns\n", number(latency.0));
     }
+    text += &match profile.slowdown_score() {
+        Some(score) => format!(
+            "Error in slowdown: {}; best naive predictor {}, noise {}\n",
+            percent(score.mean_error),
+            percent(score.baseline_error),
+            or_dash(score.noise, percent)
+        ),
+        None => "Error in slowdown: untested\n".into(),
+    };
     if !conditions.instruments.is_empty() {
         let each = conditions.instruments.iter().map(|(figure, by)| format!("{figure}: {by}"));
         text += &format!("Instruments: {}\n", printable(&each.collect::<Vec<_>>().join("; ")));

@@ -29,9 +29,10 @@ pub(crate) fn profile(nodes: u32, tasks: usize, cores: u32) -> Profile {
             idle_latency_ns: Some(Nanos(96.4)),
             cores_to_saturate: Some(14),
             most_cores_measured: cores,
-            mean_error: Some(0.021),
-            baseline_error: Some(0.064),
-            noise: Some(0.007),
+            mean_error: Some(0.015),
+            baseline_error: Some(0.159),
+            noise: Some(0.003),
+            ..Headline::default()
         },
         validation: [Family::Tokens, Family::Cores, Family::Mix].map(score).into(),
         notes: vec!["A note.".into()],

@@ -7,12 +7,12 @@ mod tests;
 
 use contend_formats::measurements::{Family, WorkingSet};
 use contend_formats::parameter::ParameterKey;
-use contend_formats::profile::{Curve, CurveKind, CurvePoint, Parameter, Point, Quantity};
+use contend_formats::profile::{Curve, CurveKind, CurvePoint, Parameter, Quantity};
 use contend_formats::units::{Bytes, Interval};
 
 use self::staircase::{Staircase, Step, Unknowns};
 use crate::fit::estimate::{Estimate, Parameters, Problem, Scale, Uncertain};
-use crate::fit::findings::{Findings, at_least, bounded, estimated, point};
+use crate::fit::findings::{Findings, Predicted, at_least, bounded, estimated, points_of};
 use crate::fit::notes::Note;
 use crate::runs::{Member, Run};
 
@@ -24,7 +24,11 @@ const KEYS: [[ParameterKey; 2]; 4] = [
     [ParameterKey::L4Size, ParameterKey::L4Latency],
 ];
 
+/// The scatter expected of the sweep's points about a staircase.
 const MODEL_ERROR: f64 = 0.04;
+/// The sigma of a level's log size in a mix, until the withheld mixes show it: other sets take ways
+/// and TLB entries too. Five calibrations of a Zen guest gave about this.
+const MIX_SIZE_ERROR: f64 = 0.25;
 const MIN_SIZES: usize = 10;
 /// Without the system's count, a further level must cut the model error by this factor.
 const GAIN_FOR_A_LEVEL: f64 = 1.25;
@@ -59,15 +63,13 @@ pub(crate) fn fit(runs: &[Run], reported: &[Bytes]) -> Findings {
     let end = bare.map(|sample| sample.at(f64::INFINITY));
     let Some(fit) = best(&sweep, end, reported) else { return Findings::default() };
 
-    let of_levels = || all.iter().filter(|sample| sample.has_sets());
+    let withheld = all.iter().filter(|sample| sample.has_sets() && sample.member.row.withheld);
+    let predicted: Vec<_> = withheld.map(|sample| sample.predict(&fit, &sweep)).collect();
     let mut notes = Note::unconverged(&fit.estimate, Family::Levels);
     notes.extend(shortfall(&fit, reported));
     let findings = Findings {
         parameters: parameters(&fit, &sweep),
-        points: of_levels()
-            .filter(|s| s.member.row.withheld)
-            .map(|s| s.point(&fit, &sweep))
-            .collect(),
+        points: points_of(&predicted, MIX_SIZE_ERROR),
         curves: vec![Curve { site, ..curve(&fit, &sweep) }],
         notes,
         ..Findings::default()
@@ -75,7 +77,7 @@ pub(crate) fn fit(runs: &[Run], reported: &[Bytes]) -> Findings {
     findings.at(site)
 }
 
-impl Sample<'_> {
+impl<'a> Sample<'a> {
     fn sets(&self) -> &[WorkingSet] {
         &self.member.row.working_sets
     }
@@ -98,7 +100,7 @@ impl Sample<'_> {
         Step { bytes, time: self.time, noise: self.member.noise.unwrap_or(0.0) }
     }
 
-    fn point(&self, fit: &LevelsFit, sweep: &[Step]) -> Point {
+    fn predict(&self, fit: &LevelsFit, sweep: &[Step]) -> Predicted<'a> {
         let measured_at = |bytes: f64| {
             let distance = |step: &Step| (step.bytes / bytes).ln().abs();
             sweep
@@ -114,9 +116,16 @@ impl Sample<'_> {
             ("one set of the total size", measured_at(total(&|set| set.bytes.0 as f64))),
         ];
         let scatter = fit.estimate.model_error.hypot(self.member.noise.unwrap_or(0.0));
-        let predicted =
-            fit.estimate.derive(|at| fit.unknowns.at(at).mixed(self.sets())).widened(scatter);
-        point(self.member, Quantity::TimeNs, self.time, predicted, &baselines)
+        let time = fit.estimate.derive(|at| fit.unknowns.at(at).mixed(self.sets()));
+        Predicted {
+            member: self.member,
+            withheld: true,
+            quantity: Quantity::TimeNs,
+            measured: self.time,
+            predicted: time.widened(scatter),
+            distance: fit.unknowns.at(&fit.estimate.values).steepness(self.sets()),
+            baselines: baselines.into(),
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use contend_formats::measurements::WorkingSet;
 use contend_formats::network::{Key, Owner};
 use contend_formats::parameter::ParameterKey;
+use contend_formats::units::Bytes;
 use contend_model::hierarchy::{Hierarchy, Method, Population, Server};
 
 use crate::fit::estimate::{Param, Parameters};
@@ -105,6 +106,19 @@ impl Staircase {
             (touched.sum(), set.share / shares)
         };
         self.time(&sets.iter().map(seen).collect::<Vec<_>>())
+    }
+
+    /// How the log time of a mix changes with its log size, from half its sets to twice. It is near 0
+    /// where each set lies well within a level.
+    pub(super) fn steepness(&self, sets: &[WorkingSet]) -> f64 {
+        let scaled = |factor: f64| {
+            let scale = |set: &WorkingSet| WorkingSet {
+                bytes: Bytes((set.bytes.0 as f64 * factor).ceil() as u64),
+                ..*set
+            };
+            self.mixed(&sets.iter().map(scale).collect::<Vec<_>>())
+        };
+        (scaled(2.0) / scaled(0.5)).log(4.0)
     }
 
     /// Solves the hierarchy, given the reuse distance in bytes of each share of the loads.

@@ -11,10 +11,13 @@ use super::priors::{self, Priors};
 use super::survey::{self, Survey, TaskFacts, TaskId};
 use super::unknowns::curve_weight;
 use crate::fit::estimate::{Param, Parameters, Problem};
+use crate::runs;
 use crate::stats::median;
 
 /// The sigma of a belief that is a definition.
 const EXACT: f64 = 0.002;
+/// A trend over the streams' solo rates is not followed past the factor of e that they span.
+const MAX_SPEED: f64 = 1.0;
 
 pub(super) struct Beliefs<'a> {
     pub(super) survey: &'a Survey<'a>,
@@ -46,8 +49,20 @@ impl Beliefs<'_> {
         let members = || self.survey.runs.iter().flat_map(|run| &run.members);
         let mut streams =
             members().filter(|m| m.row.latency_ns.is_none() || m.row.family == Some(Family::Load));
-        let heaviest = survey::find(&self.survey.tasks, survey::heaviest(members())?);
+        let heaviest = survey::find(&self.survey.tasks, runs::heaviest(members())?);
         heaviest.filter(|_| streams.all(|member| member.row.write_share.is_none()))
+    }
+
+    /// ln of a stream's solo rate over the typical one at its site. 0 for a chase.
+    fn speed(&self, task: &TaskFacts) -> f64 {
+        let streams = self
+            .survey
+            .tasks
+            .iter()
+            .filter(|other| other.site == task.site && other.tokens.is_none());
+        let typical = median(streams.map(|other| other.lightest_rate));
+        let speed = typical.filter(|_| task.tokens.is_none()).map(|rate| task.lightest_rate / rate);
+        speed.map_or(0.0, |speed| speed.ln().clamp(-MAX_SPEED, MAX_SPEED))
     }
 
     fn weight_scatter(&self, id: TaskId, task: &TaskFacts) -> f64 {
@@ -89,8 +104,11 @@ impl Beliefs<'_> {
             let is_remote = facts.site.is_remote();
             let scatter =
                 if is_remote { priors::REMOTE_STALL_SCATTER } else { self.priors.stall_scatter };
-            let off_line = move |at: &[f64]| stall.raw(at) - level.raw(at) - slope.raw(at) * excess;
-            problem.believe(&[stall, level, slope], scatter, off_line);
+            let by_rate = self.parameters.get(&ParameterKey::StallByRate.into())?;
+            let speed = self.speed(facts);
+            problem.believe(&[stall, level, slope, by_rate], scatter, move |at| {
+                stall.raw(at) - level.raw(at) - slope.raw(at) * excess - by_rate.raw(at) * speed
+            });
         }
         Some(())
     }
@@ -117,7 +135,7 @@ impl Beliefs<'_> {
     }
 
     fn curve_weights(&self, problem: &mut Problem) -> Option<()> {
-        let mut points = survey::curve_points(self.survey.runs);
+        let mut points = runs::curve_points(self.survey.runs);
         points.sort_by_key(|point| &point.row.task);
         for curve in points.chunk_by(|a, b| a.row.task == b.row.task) {
             let own = self.parameters.get(&curve_weight(&curve[0].row.task))?;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use contend_formats::machine::Site;
 use contend_formats::units::{Bytes, ClassId, NodeId};
 
+use super::priors::Priors;
 use crate::deal::Cores;
 use crate::runs::{Member, Run};
 use crate::stats::z90;
@@ -19,6 +20,8 @@ pub(super) struct Setting<'a> {
     pub(super) line: Bytes,
     /// Like memory nodes. The first stands for them all.
     pub(super) nodes: Vec<NodeId>,
+    /// Those of the usual kind of memory.
+    pub(super) priors: Priors,
 }
 
 type Solos<'a> = BTreeMap<(&'a str, ClassId), &'a Member>;

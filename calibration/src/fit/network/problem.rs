@@ -13,10 +13,10 @@ use super::outcome::Fit;
 use super::pools::Setting;
 use super::priors::{self, Priors};
 use super::replay::{CurvePoint, jobs, misfits};
-use super::survey::{self, Survey, TaskFacts};
+use super::survey::{Survey, TaskFacts};
 use super::unknowns;
 use crate::fit::estimate::{Parameters, Problem, Scale};
-use crate::runs::{Member, Run};
+use crate::runs::{self, Member, Run};
 use crate::stats::median;
 
 /// More points than this tell a table of so few parameters nothing new.
@@ -43,7 +43,8 @@ pub(super) fn fit(
     add_curves(&mut problem, &wiring, &parameters, survey.runs);
     let estimate = problem.solve()?;
     wiring.guide_dealing(&estimate.values);
-    Some(Fit::new(Model { wiring, estimate }, parameters, survey, layout))
+    let model = Model { wiring, estimate, correlation: priors.correlation };
+    Some(Fit::new(model, parameters, survey, layout, *priors))
 }
 
 fn add_run<'a>(problem: &mut Problem<'a>, wiring: &Wiring, run: &'a Run) {
@@ -60,7 +61,7 @@ fn add_run<'a>(problem: &mut Problem<'a>, wiring: &Wiring, run: &'a Run) {
 }
 
 fn add_curves(problem: &mut Problem, wiring: &Wiring, parameters: &Parameters, runs: &[&Run]) {
-    let members = survey::curve_points(runs);
+    let members = runs::curve_points(runs);
     for member in members.iter().step_by(members.len().div_ceil(MAX_CURVE_POINTS).max(1)) {
         let Some(point) = CurvePoint::of(wiring, parameters, member) else { continue };
         let measured = member.row.latency_ns.unwrap_or_default().0;

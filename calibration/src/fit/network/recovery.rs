@@ -12,6 +12,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::pools::Setting;
+use super::priors::CHOSEN;
 use super::{parameters, select};
 use crate::runs::{self, Run, placement};
 use crate::stats::mean;
@@ -49,7 +50,8 @@ fn rows(rates: impl Fn(&[(usize, u32)]) -> Vec<f64>, mut noise: impl FnMut() -> 
 fn fitted(rows: &[Row]) -> Vec<Parameter> {
     let (mut runs, cores) = (runs::merge(rows), placement::cores(rows, None));
     placement::place(&mut runs, &cores).unwrap();
-    let setting = Setting { cores: &cores, line: Bytes(64), nodes: vec![NodeId(0)] };
+    let setting =
+        Setting { cores: &cores, line: Bytes(64), nodes: vec![NodeId(0)], priors: CHOSEN };
     parameters::of(&select::best(&runs.iter().collect::<Vec<&Run>>(), &setting).unwrap())
 }
 

@@ -3,14 +3,14 @@
 use contend_formats::measurements::Family;
 use contend_model::network::Solver;
 
-use super::model::{Circuit, Job, Source, Wiring};
+use super::model::{Circuit, Job, Mix, Source, Wiring};
 use super::unknowns::curve_weight;
 use crate::deal::Place;
 use crate::fit::estimate::{Param, Parameters};
 use crate::runs::{Member, Run};
 
 /// A curve's lightest load is often written as 0 GB/s.
-const MIN_TRAFFIC: f64 = 1e-3;
+pub(super) const MIN_TRAFFIC: f64 = 1e-3;
 
 fn job(member: &Member, source: Source) -> Job {
     let placement = Place::at(member.row.site, member.row.spread).placement;
@@ -25,6 +25,31 @@ pub(super) fn jobs(wiring: &Wiring, run: &Run) -> Option<Vec<Job>> {
         Some(job(member, pool.find(&member.row.task, member.task_site)?))
     };
     run.members.iter().map(job).collect()
+}
+
+/// The same, beside each job alone.
+pub(super) fn mix(wiring: &Wiring, run: &Run) -> Option<Mix> {
+    wiring.mix(jobs(wiring, run)?).ok()
+}
+
+/// The runs of one copy, which slowdowns are measured against.
+pub(super) struct Solos<'a>(Vec<&'a Member>);
+
+impl<'a> Solos<'a> {
+    pub(super) fn among(runs: &[&'a Run]) -> Self {
+        Self(runs.iter().filter(|run| run.is_solo()).flat_map(|run| &run.members).collect())
+    }
+
+    /// A member's slowdown beside its task alone at its site, or else at one like it.
+    pub(super) fn slowdown(&self, member: &Member) -> Option<f64> {
+        let alike = self.0.iter().filter(|solo| {
+            (&solo.row.task, solo.task_site, solo.is_far())
+                == (&member.row.task, member.task_site, member.is_far())
+        });
+        let elsewhere =
+            |solo: &Member| (solo.row.site != member.row.site, solo.label != member.label);
+        Some(alike.min_by_key(|solo| elsewhere(solo))?.rate() / member.rate())
+    }
 }
 
 /// ln(modelled / measured) for each member of a run, given each one's modelled traffic.

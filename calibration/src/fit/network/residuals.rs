@@ -1,60 +1,42 @@
-//! What the network misses of each task's scaling curve.
-//!
-//! Siblings change a core's traffic by a few percent, which is no more than the network's own error
-//! along a curve. That error belongs to the cores, such as their clocks and their place on the die.
-//! So it is carried over from the runs on the same cores, and the network gives only the change.
+//! Keeps each fitted row beside the network's value for it, so that predictions can follow the rows.
 
-use std::collections::BTreeMap;
-
-use contend_formats::measurements::Family;
+use contend_formats::network::FittedRow;
 use contend_model::network::Solver;
 
-use super::model::LARGE_MISFIT;
+use super::model::Source;
 use super::outcome::Fit;
-use super::replay::jobs;
-use super::survey::{self, TaskId};
-use crate::runs::{Member, Run};
+use super::replay::{self, Solos};
+use crate::runs::Run;
 
-/// Stores each task's residuals. Behind links they would depend on the placement, so there are none.
+/// Stores the rows of the tasks that ran alone too. The others have no slowdown to show.
 pub(super) fn record(fit: &mut Fit, runs: &[&Run]) {
-    let wiring = &fit.model.wiring;
-    if !wiring.links.is_empty()
-        || wiring.cores.groups.iter().all(|group| group.threads_per_core() == 1)
-    {
-        return;
-    }
-    let mut copies: Vec<(&Run, &Member)> = Vec::new();
-    for &run in runs.iter().filter(|run| run.family == Family::Cores) {
-        if let [member] = &run.members[..]
-            && member.row.site == member.task_site
-        {
-            copies.push((run, member));
-        }
-    }
-    // Where the same cores ran both ways, the run with siblings comes later and stays.
-    copies.sort_by_key(|(_, member)| member.shares_core);
-    let mut residuals = vec![BTreeMap::new(); fit.tasks.len()];
-    for (run, member) in copies {
-        if let Some(TaskId(task)) =
-            survey::find(&fit.tasks, member).filter(|id| fit.tasks[id.0].measured_alone)
-            && let Some(modelled) = modelled_slowdown(fit, run)
-        {
-            let ratio = fit.tasks[task].lightest_rate / member.rate() / modelled;
-            if ratio.ln().abs() < LARGE_MISFIT {
-                residuals[task].insert(run.cores_on(member.row.site.memory_node), ratio);
+    let (model, solos) = (&fit.model, Solos::among(runs));
+    let (mut rows, mut solo_residuals) = (Vec::new(), vec![None; fit.tasks.len()]);
+    for run in runs {
+        let Some(mix) = replay::mix(&model.wiring, run) else { continue };
+        let alone = mix.solo_traffic(model.values());
+        let together = mix.together.solve(model.values(), &mut Solver::default());
+        for (job, member) in run.members.iter().enumerate() {
+            let (Source::Fitted { index, .. }, Some(measured)) =
+                (mix.jobs[job].source, solos.slowdown(member))
+            else {
+                continue;
+            };
+            if run.is_solo() && member.row.site == member.task_site {
+                solo_residuals[index].get_or_insert((member.rate() / together[job]).ln());
             }
+            let mut row = FittedRow::default();
+            (row.task, row.situation) = (index, model.situation(&mix, &mix.jobs, job));
+            row.measured = measured;
+            row.modelled = alone[job] * mix.jobs[job].copies() / together[job];
+            // A solo run's slowdown is 1 by definition.
+            row.noise = member.noise.filter(|_| !run.is_solo());
+            rows.extend(row.modelled.is_finite().then_some(row));
         }
     }
-    for (task, own) in fit.model.wiring.pools[0].stored.tasks.iter_mut().zip(residuals) {
-        task.residuals = own.into_iter().map(|(cores, ratio)| [cores.into(), ratio]).collect();
+    let stored = &mut fit.model.wiring.pools[0].stored;
+    stored.rows = rows;
+    for (task, residual) in stored.tasks.iter_mut().zip(solo_residuals) {
+        task.solo_residual = residual.filter(|residual| residual.is_finite()).unwrap_or(0.0);
     }
-}
-
-fn modelled_slowdown(fit: &Fit, run: &Run) -> Option<f64> {
-    let (wiring, at) = (&fit.model.wiring, fit.model.values());
-    let mix = wiring.mix(jobs(wiring, run)?).ok()?;
-    Some(
-        mix.solo_traffic(at)[0] * mix.jobs[0].copies()
-            / mix.together.solve(at, &mut Solver::default())[0],
-    )
 }

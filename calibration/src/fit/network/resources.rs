@@ -15,7 +15,7 @@ use super::outcome::{FILLED, Fit};
 use super::priors::UNLIKE_CAPACITY;
 use super::survey::TaskFacts;
 use crate::fit::estimate::{Param, Uncertain};
-use crate::fit::findings::{at_least, bounded, estimated};
+use crate::fit::findings::{at_least, bounded, estimated, is_identified};
 use crate::fit::notes::Note;
 
 /// Readers that fill a memory draw at least this share of its fitted peak.
@@ -145,16 +145,18 @@ pub(super) fn peak(fit: &Fit, node: NodeId) -> Uncertain {
     fit.model.estimate.derive_over(&memory.table_inputs(), |at| memory.table(at).peak())
 }
 
-/// Whether the runs show the most that a memory can read. Links may let writers fill it and stop
-/// readers short, and its peak would then rest on a guess of what writes cost.
+/// Whether the runs show the most that a memory can read. Far above the most that they drew, its
+/// peak would rest on the shape of its table and on a guess of what writes cost. That guess weighs
+/// more behind links, which may let writers fill it and stop readers short.
 pub(super) fn shows_peak(fit: &Fit, node: NodeId) -> bool {
-    let was_reached = || fit.proven_peak(node) >= REACHED * peak(fit, node).value;
-    fit.pool().stored.saturated && (fit.model.wiring.links.is_empty() || was_reached())
+    let share = if fit.model.wiring.links.is_empty() { FILLED } else { REACHED };
+    fit.pool().stored.saturated && fit.proven_peak(node) >= share * peak(fit, node).value
 }
 
 /// The least that a memory's peak can be.
 pub(super) fn min_peak(fit: &Fit, node: NodeId) -> f64 {
-    if shows_peak(fit, node) { peak(fit, node).low() } else { fit.proven_peak(node) }
+    let peak = peak(fit, node);
+    if shows_peak(fit, node) && is_identified(peak) { peak.low() } else { fit.proven_peak(node) }
 }
 
 pub(super) fn peak_bandwidth(fit: &Fit, node: NodeId) -> Parameter {

@@ -18,15 +18,16 @@ use crate::runs::Run;
 pub(super) fn best(runs: &[&Run], setting: &Setting) -> Option<Fit> {
     let survey = Survey::of(runs, setting.line);
     let (layout, runner_up) = sharing(runs, setting);
-    let usual = robust_fit(&survey, setting, layout, &priors::CHOSEN)?;
+    let usual = robust_fit(&survey, setting, layout, &setting.priors)?;
     let has_links = layout.links(setting).iter().any(|link| link.nodes.is_empty());
     let writes = survey.tasks.iter().any(|task| task.writes() > 0.0);
     let (others, odds) = match (survey.contended, has_links) {
-        (true, false) => {
-            (vec![(layout, priors::PLAIN), (layout, priors::DUPLEX)], priors::OTHER_KIND_ODDS)
-        }
+        (true, false) => (
+            vec![(layout, setting.priors.plain()), (layout, setting.priors.duplex())],
+            priors::OTHER_KIND_ODDS,
+        ),
         (true, true) if writes => {
-            (vec![(Layout { duplex: true, ..layout }, priors::CHOSEN)], priors::OTHER_LAYOUT_ODDS)
+            (vec![(Layout { duplex: true, ..layout }, setting.priors)], priors::OTHER_LAYOUT_ODDS)
         }
         _ => (Vec::new(), 0.0),
     };
@@ -44,6 +45,15 @@ pub(super) fn best(runs: &[&Run], setting: &Setting) -> Option<Fit> {
     Some(best)
 }
 
+/// Fits `runs` with the layout and the priors that `other` chose.
+pub(super) fn like(other: &Fit, runs: &[&Run], setting: &Setting) -> Option<Fit> {
+    let mut fit =
+        problem::fit(&Survey::of(runs, setting.line), setting, other.layout, &other.priors)?;
+    fit.judge(runs, None);
+    residuals::record(&mut fit, runs);
+    Some(fit)
+}
+
 /// A lone chiplet's link may stop reads short, while mixed traffic goes on to load the memory. No one
 /// rate table follows both, so the link is tried where `best` leaves runs unexplained.
 fn behind_sole_link(best: Fit, survey: &Survey, setting: &Setting) -> Fit {
@@ -51,7 +61,7 @@ fn behind_sole_link(best: Fit, survey: &Survey, setting: &Setting) -> Fit {
         return best;
     }
     let layout = Layout { duplex: true, sole_link: true, ..best.layout };
-    let linked = problem::fit(survey, setting, layout, &priors::CHOSEN);
+    let linked = problem::fit(survey, setting, layout, &setting.priors);
     let explains_all = |fit: &Fit| fit.outliers(survey.runs).is_empty();
     prefer(best, linked.into_iter().filter(explains_all), priors::OTHER_KIND_ODDS)
 }
@@ -64,12 +74,7 @@ fn prefer(usual: Fit, others: impl Iterator<Item = Fit>, odds: f64) -> Fit {
 
 /// The search starts from each task's lightest run, and would believe it if it were the outlier. So
 /// a fit that has outliers is tried again from other runs.
-pub(super) fn robust_fit(
-    survey: &Survey,
-    setting: &Setting,
-    layout: Layout,
-    priors: &Priors,
-) -> Option<Fit> {
+fn robust_fit(survey: &Survey, setting: &Setting, layout: Layout, priors: &Priors) -> Option<Fit> {
     let first = problem::fit(survey, setting, layout, priors)?;
     if first.outliers(survey.runs).is_empty() {
         return Some(first);
@@ -99,7 +104,7 @@ fn sharing(runs: &[&Run], setting: &Setting) -> (Layout, Option<Layout>) {
                 let departures =
                     u8::from(layout != usual) + u8::from(layout.cache_links != usual.cache_links);
                 let odds = -priors::OTHER_LAYOUT_ODDS * f64::from(departures);
-                let fit = problem::fit(&survey, setting, layout, &priors::CHOSEN);
+                let fit = problem::fit(&survey, setting, layout, &setting.priors);
                 scored.extend(fit.map(|fit| (layout, fit.evidence(), fit.evidence() + odds)));
             }
         }

@@ -6,8 +6,9 @@ use contend_formats::machine::Site;
 use contend_formats::measurements::Family;
 use contend_formats::units::Bytes;
 
+use super::plateau::FullCurves;
 use crate::measure::builtin::CHASE;
-use crate::runs::{Member, Run};
+use crate::runs::{Member, Run, curve_points};
 use crate::stats::{largest, logit, median};
 
 /// A slowdown that noise and clock changes do not explain.
@@ -111,7 +112,7 @@ pub(crate) fn latency_probe(tasks: &[TaskFacts], line: Bytes) -> Option<TaskId> 
 }
 
 /// The lowest latency on any bandwidth-latency curve.
-pub(crate) fn idle_curve_latency(runs: &[&Run]) -> Option<f64> {
+fn idle_curve_latency(runs: &[&Run]) -> Option<f64> {
     curve_latencies(runs).min_by(f64::total_cmp)
 }
 
@@ -139,17 +140,6 @@ pub(crate) fn curve_names(runs: &[&Run]) -> usize {
     curve_points(runs).into_iter().map(|member| &member.row.task).collect::<BTreeSet<_>>().len()
 }
 
-/// The member with the most traffic.
-pub(crate) fn heaviest<'a>(members: impl IntoIterator<Item = &'a Member>) -> Option<&'a Member> {
-    members.into_iter().max_by(|a, b| a.row.bandwidth_gbs.0.total_cmp(&b.row.bandwidth_gbs.0))
-}
-
-/// The points of bandwidth-latency curves.
-pub(crate) fn curve_points<'a>(runs: &[&'a Run]) -> Vec<&'a Member> {
-    let points = runs.iter().filter(|run| run.family == Family::Load).flat_map(|run| &run.members);
-    points.filter(|member| member.row.latency_ns.is_some()).collect()
-}
-
 /// The runs to fit, and a first look at them.
 #[derive(Clone)]
 pub(crate) struct Survey<'a> {
@@ -157,17 +147,19 @@ pub(crate) struct Survey<'a> {
     pub(crate) tasks: Vec<TaskFacts>,
     pub(crate) probe: Option<TaskId>,
     pub(crate) contended: bool,
+    pub(super) full_curves: Option<FullCurves<'a>>,
     line: Bytes,
 }
 
 impl<'a> Survey<'a> {
     pub(crate) fn of(runs: &'a [&'a Run], line: Bytes) -> Self {
         let mut tasks = tasks(runs, line);
-        let contended = shows_contention(runs, &tasks);
-        if latency_probe(&tasks, line).is_none() {
+        let full_curves = FullCurves::among(runs, CLEAR_SLOWDOWN);
+        let contended = full_curves.is_some() || shows_contention(runs, &tasks);
+        if latency_probe(&tasks, line).is_none() && full_curves.is_none_or(|full| full.show_idle) {
             tasks.extend(implied_chase(runs, &tasks, line));
         }
-        Self { runs, probe: latency_probe(&tasks, line), tasks, contended, line }
+        Self { runs, probe: latency_probe(&tasks, line), tasks, contended, full_curves, line }
     }
 
     /// The probe's latency in its least crowded run.

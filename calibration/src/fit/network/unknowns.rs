@@ -10,12 +10,13 @@ use contend_formats::units::ClassId;
 
 use super::links::{Layout, most_through, share_through};
 use super::model::is_for_writes;
-use super::model::parameters::{memory_key, of_resource, of_task};
+use super::model::parameters::{ln_weight_of_writes, memory_key, of_resource, of_task};
+use super::plateau::FullCurves;
 use super::pools::{Setting, differ};
 use super::priors::{self, Priors};
 use super::survey::{self, CLEAR_SLOWDOWN, Survey, TaskFacts, TaskId};
 use crate::fit::estimate::{Parameters, Prior};
-use crate::runs::Member;
+use crate::runs::{self, Member};
 use crate::stats::{largest, logit};
 
 /// The parameters of the network that `described` lays out. `None` if the runs cannot have these priors.
@@ -29,7 +30,7 @@ pub(super) fn list(
     let mut list = List { survey, setting, layout, priors, parameters: Parameters::default() };
     list.memory()?;
     list.tasks(described);
-    for point in survey::curve_points(survey.runs) {
+    for point in runs::curve_points(survey.runs) {
         list.parameters.usual(curve_weight(&point.row.task));
     }
     list.unlike_memories();
@@ -96,7 +97,8 @@ fn link_headroom(slowdown: f64) -> f64 {
         return priors::LINK_HEADROOM;
     }
     // If traffic is the p-norm minimum of demand and capacity, then utilisation^p = 1 − slowdown^−p.
-    let p = priors::LINK_SHARPNESS;
+    // A link's knee is that p.
+    let p = Prior::of(ParameterKey::LinkKnee).mean.exp();
     let utilisation = (1.0 - slowdown.max(1.0).powf(-p)).powf(p.recip());
     utilisation.recip().min(priors::IDLE_LINK_HEADROOM)
 }
@@ -130,10 +132,21 @@ impl<'a> List<'a> {
         Some(headroom * self.most_on_one_node(|member| member.row.bandwidth_gbs.0)?)
     }
 
+    fn capacity_prior(&self) -> Option<Prior> {
+        let Some(FullCurves { top, .. }) = self.survey.full_curves else {
+            return Some(Prior::near(ParameterKey::MemoryCapacity, self.capacity()?));
+        };
+        let (write_weight, turnaround) = (self.priors.write_weight, self.priors.turnaround_cost);
+        let writes = top.row.write_share.unwrap_or(0.0);
+        let ln_weight = ln_weight_of_writes(write_weight.mean, turnaround.mean, writes);
+        let margin = priors::FULL_CURVE_MARGIN;
+        Some(Prior::around(top.row.bandwidth_gbs.0 * (ln_weight + margin).exp(), margin))
+    }
+
     fn memory(&mut self) -> Option<()> {
         let priors = self.priors;
         self.parameters.near(ParameterKey::Latency, self.latency());
-        self.parameters.near(ParameterKey::MemoryCapacity, self.capacity()?);
+        self.parameters.add(ParameterKey::MemoryCapacity, self.capacity_prior()?);
         for (parameter, prior) in [
             (ParameterKey::QueueShare, priors.queue_share),
             (ParameterKey::Knee, priors.knee),
@@ -144,6 +157,7 @@ impl<'a> List<'a> {
             (ParameterKey::BackPressure, priors.back_pressure),
             (ParameterKey::StallLevel, priors.stall_level),
             (ParameterKey::StallSlope, priors.stall_slope),
+            (ParameterKey::StallByRate, priors.stall_by_rate),
         ] {
             self.parameters.add(parameter, prior);
         }

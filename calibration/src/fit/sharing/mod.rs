@@ -9,18 +9,22 @@ use std::collections::BTreeSet;
 
 use contend_formats::measurements::Family;
 use contend_formats::parameter::ParameterKey;
-use contend_formats::profile::{Curve, CurveKind, CurvePoint, Parameter, Point, Quantity};
+use contend_formats::profile::{Curve, CurveKind, CurvePoint, Parameter, Quantity};
 use contend_model::star::Method;
 
 use self::baselines::Baselines;
 use self::turns::{Sample, Turns, Unknowns};
 use crate::fit::estimate::{Estimate, Parameters, Problem, Scale};
-use crate::fit::findings::{Findings, at_most, estimated, point};
+use crate::fit::findings::{Findings, Predicted, at_most, estimated, points_of};
 use crate::fit::notes::Note;
 use crate::runs::Run;
 use crate::stats::{largest, mean};
 
+/// The scatter expected of the fitted runs: the mean error on a Zen 4 guest.
 const MODEL_ERROR: f64 = 0.06;
+/// Until withheld runs show otherwise, a new think time adds as much again. The adds of a turn rise
+/// in steps, and the fitted times do not show where.
+const UNSEEN_ERROR: f64 = MODEL_ERROR;
 /// Fewer runs with a rival cannot tell the transfer, the hold and the turn apart.
 const MIN_SHARED: usize = 4;
 /// Cores that stay where they are give well under this.
@@ -47,9 +51,10 @@ pub(crate) fn fit(runs: &[Run]) -> Findings {
     let core_counts: BTreeSet<u32> = samples.iter().map(|sample| sample.cores).collect();
     let mut notes = Note::unconverged(&fit.estimate, Family::Sharing);
     notes.extend(unsteady(&fitted));
+    let predicted: Vec<_> = shared().map(|sample| fit.predict(sample, &baselines)).collect();
     let findings = Findings {
         parameters: fit.parameters(&fitted),
-        points: shared().map(|sample| fit.point(sample, &baselines)).collect(),
+        points: points_of(&predicted, fit.estimate.model_error.hypot(UNSEEN_ERROR)),
         curves: core_counts
             .into_iter()
             .map(|cores| Curve { site, ..fit.curve(&samples, cores) })
@@ -110,12 +115,17 @@ impl LineFit {
         ]
     }
 
-    fn point(&self, sample: &Sample, baselines: &Baselines) -> Point {
+    fn predict<'a>(&self, sample: &Sample<'a>, baselines: &Baselines) -> Predicted<'a> {
         let time = |at: &[f64]| self.unknowns.at(at).time(sample.cores, sample.think);
-        let scatter = (self.estimate.model_error * sample.modelled_part())
-            .hypot(sample.member.noise.unwrap_or(0.0));
-        let predicted = self.estimate.derive(time).widened(scatter);
-        point(sample.member, Quantity::TimeNs, sample.time, predicted, &baselines.predict(sample))
+        Predicted {
+            member: sample.member,
+            withheld: sample.member.row.withheld,
+            quantity: Quantity::TimeNs,
+            measured: sample.time,
+            predicted: self.estimate.derive(time).widened(sample.member.noise.unwrap_or(0.0)),
+            distance: sample.modelled_part(),
+            baselines: baselines.predict(sample).into(),
+        }
     }
 
     fn curve(&self, samples: &[Sample], cores: u32) -> Curve {

@@ -1,5 +1,6 @@
 //! Fits one core's sweep of chains and work, which shows λ, its capacity and its limit on tokens.
 
+mod bound;
 mod response;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -7,17 +8,19 @@ use std::collections::{BTreeMap, BTreeSet};
 use contend_formats::machine::Site;
 use contend_formats::measurements::Family;
 use contend_formats::parameter::ParameterKey;
-use contend_formats::profile::{Curve, CurveKind, CurvePoint, Parameter, Point, Quantity};
+use contend_formats::profile::{Curve, CurveKind, CurvePoint, Parameter, Quantity};
 use contend_formats::units::Bytes;
 use contend_model::star::Method;
 
+use self::bound::Bound;
 use self::response::{Response, Unknowns};
 use crate::fit::estimate::{Estimate, Parameters, Problem, Scale};
-use crate::fit::findings::{Findings, at_least, at_most, estimated, point};
+use crate::fit::findings::{Findings, Predicted, at_least, at_most, estimated, points_of};
 use crate::fit::notes::Note;
 use crate::runs::{Member, Run};
 use crate::stats::{largest, mean};
 
+/// The scatter expected of the fitted runs. The runs soon outweigh it.
 const MODEL_ERROR: f64 = 0.03;
 const MIN_POINTS: usize = 4;
 /// No core keeps nearly this many misses in flight, and the exact solution's cost grows with it.
@@ -97,9 +100,12 @@ impl<'a> CoreFit<'a> {
     }
 
     fn findings(&self, samples: &[Sample], site: Site) -> Findings {
+        let bound = Bound::best(self.fitted.iter().map(|s| (s.chains, s.work, s.time)));
+        let predicted: Vec<_> =
+            samples.iter().filter_map(|sample| self.predict(sample, bound?)).collect();
         Findings {
             parameters: self.parameters(),
-            points: samples.iter().filter_map(|sample| self.point(sample)).collect(),
+            points: points_of(&predicted, self.estimate.model_error),
             curves: self.curves(samples, site),
             notes: Note::unconverged(&self.estimate, Family::Tokens),
             ..Findings::default()
@@ -126,12 +132,10 @@ impl<'a> CoreFit<'a> {
         ]
     }
 
-    fn point(&self, sample: &Sample) -> Option<Point> {
+    fn predict(&self, sample: &Sample<'a>, bound: Bound) -> Option<Predicted<'a>> {
         let &Sample { member, chains, work, time } = sample;
         let rate =
             self.estimate.derive(|at| 1e3 / self.unknowns.at(at).time_per_load(chains, work));
-        let predicted =
-            rate.widened(self.estimate.model_error).widened(member.noise.unwrap_or(0.0));
         let apart = |a: u32, b: u32, floor: f64| {
             ((f64::from(a) + floor) / (f64::from(b) + floor)).ln().abs()
         };
@@ -139,14 +143,23 @@ impl<'a> CoreFit<'a> {
             |other: &Sample| apart(other.chains, chains, 0.0) + apart(other.work, work, 10.0);
         let others = self.fitted.iter().filter(|other| other.member.label != member.label);
         let nearest = others.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-        let baselines = [
+        let baselines = vec![
+            ("work or latency bound", 1e3 / bound.time_per_load(chains, work)),
             ("nearest fitted run", 1e3 / nearest.time),
             (
                 "rate grows with chains",
                 1e3 / nearest.time * f64::from(chains) / f64::from(nearest.chains),
             ),
         ];
-        Some(point(member, Quantity::RatePerUs, 1e3 / time, predicted, &baselines))
+        Some(Predicted {
+            member,
+            withheld: member.row.withheld,
+            quantity: Quantity::RatePerUs,
+            measured: 1e3 / time,
+            predicted: rate.widened(member.noise.unwrap_or(0.0)),
+            distance: 1.0,
+            baselines,
+        })
     }
 
     /// Rate against chains, for each amount of work that was measured at several.

@@ -151,6 +151,7 @@ parameters! {
     ProgramStallShare: "program_stall_share", "share", near_runs(5.0), None, "the same for a program, whose share may be tiny";
     StallLevel: "stall_level", "share", logit(0.9, 0.8), None, "the stall share of a stream with a typical share of writes";
     StallSlope: "stall_slope", "", linear(0.0, 2.0), None, "the change of the logit stall share with the share of writes";
+    StallByRate: "stall_by_rate", "", linear(0.0, 1.0), None, "the change of the logit stall share with the log of a stream's solo rate";
     LinkWeight: "link_weight", "× usual", log(0.0, 0.04), None, "what the task's traffic costs a link, over what its writes explain";
     CoreShare: "core_share", "share", log(-0.2, 5.0), None, "the part of its core's tokens that one copy takes";
     RemoteExposure: "remote_exposure", "× usual", log(0.0, 0.3), None, "how much of the way to another node the task feels";

@@ -101,8 +101,8 @@ impl Queue {
 }
 
 impl Solver {
-    /// Solves a network, given each flow with its number of threads. Returns whether it converged,
-    /// which it does for any valid network.
+    /// Solves a network, given each flow with its number of threads. Returns whether it converged.
+    /// No proof says that it must, so callers check.
     pub fn solve<'a>(
         &mut self,
         resources: &[Resource],

@@ -26,7 +26,7 @@ pub(super) fn first_screen(profile: &Profile) -> Markup {
             p.banner { "Measuring was stopped early, so this rests on fewer runs than were planned." }
         }
         p.lede { (capacity(headline)) " " (latency(headline)) }
-        (tiles([bandwidth_tile(headline), latency_tile(headline), cores_tile(headline), error_tile(headline)]))
+        (tiles([bandwidth_tile(headline), latency_tile(headline), cores_tile(headline), error_tile(profile)]))
         (trust(profile))
         (easy_families(profile, "The memory"))
         @if !profile.conditions.warnings.is_empty() {
@@ -121,14 +121,14 @@ fn cores_tile(headline: &Headline) -> Markup {
     tile("Cores that fill it", &cores_to_fill(headline), detail)
 }
 
-fn error_tile(headline: &Headline) -> Markup {
-    let beside = [("best naive predictor", headline.baseline_error), ("noise", headline.noise)];
-    let beside: Vec<String> = beside
-        .iter()
-        .filter_map(|(name, error)| Some(format!("{name}\u{a0}{}", percent((*error)?))))
-        .collect();
-    match headline.mean_error {
-        Some(error) => tile("Prediction error", &percent(error), &beside.join(", ")),
-        None => tile("Prediction error", "untested", "no runs were withheld"),
+fn error_tile(profile: &Profile) -> Markup {
+    let Some(score) = profile.slowdown_score() else {
+        return tile("Prediction error", "untested", "no slowdowns were withheld");
+    };
+    let mut detail =
+        format!("in slowdown; best naive predictor\u{a0}{}", percent(score.baseline_error));
+    if let Some(noise) = score.noise {
+        detail += &format!(", noise\u{a0}{}", percent(noise));
     }
+    tile("Prediction error", &percent(score.mean_error), &detail)
 }

@@ -24,24 +24,23 @@ pub(super) fn meaning(family: Family) -> &'static str {
 }
 
 pub(super) fn trust(profile: &Profile) -> Markup {
-    let headline = &profile.headline;
-    let Some(error) = headline.mean_error else {
-        return html! { p { b { "The predictions are untested:" } " no runs were withheld from the fit." } };
-    };
     html! {
-        p {
-            b { "How far to trust it. " }
-            "On runs that it was not fitted on, the model was off by " (percent(error)) " on average"
-            @if let Some(worst) = profile.worst_error() { " and " (percent(worst)) " at worst" } "."
-            @if let Some(naive) = headline.baseline_error {
-                " The best naive predictors were off by " (percent(naive)) " on average."
+        @if let Some(score) = profile.slowdown_score() {
+            p {
+                b { "How far to trust it. " }
+                "On runs that it was not fitted on, the predicted slowdown was off by "
+                (percent(score.mean_error)) " on average and " (percent(score.worst_error)) " at worst, and "
+                (percent(score.coverage)) " fell inside their 90% intervals."
+                " The best naive predictors were off by " (percent(score.baseline_error)) " on average."
+                @match score.noise {
+                    Some(noise) => { " The measurements themselves are uncertain by " (percent(noise)) "." }
+                    None => " Without repeated runs, the measurements' own noise is not known.",
+                }
             }
-            @match headline.noise {
-                Some(noise) => { " The measurements themselves are uncertain by " (percent(noise)) "." }
-                None => " Without repeated runs, the measurements' own noise is not known.",
-            }
+        } @else {
+            p { b { "The predictions are untested:" } " no slowdowns were withheld from the fit." }
         }
-        // The mean over all families can hide one in which the model loses.
+        // A mean can hide a family in which the model loses.
         ul.verdicts {
             @for score in profile.validation.iter().take(MAX_FAMILIES) {
                 li {

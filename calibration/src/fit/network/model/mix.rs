@@ -1,4 +1,4 @@
-//! Slowdowns: jobs together, beside one copy of each alone.
+//! Jobs together, beside one copy of each alone.
 
 use std::collections::BTreeSet;
 
@@ -10,31 +10,17 @@ use contend_model::network::Solver;
 use super::circuit::Circuit;
 use super::demand::Source;
 use super::job::Job;
+use super::kriging::Correlation;
 use super::wiring::{Stop, Wiring};
 use crate::deal::{Dealer, Hand, NoSuchPlace, Place};
-use crate::fit::estimate::{Estimate, Uncertain};
-
-// The error of a slowdown that no fitted run shows, once it is large. Each grows with the root of
-// the slowdown's logarithm, and was set so that the trials in docs/accuracy.md hold 90%.
-/// Among copies of one task.
-const SCALING_ERROR: f64 = 0.01;
-/// Among copies that share cores, which may also evict each other's lines and DRAM rows.
-const SIBLING_ERROR: f64 = 0.02;
-/// Among copies behind links, whose placements are many and seldom all measured.
-const PLACEMENT_ERROR: f64 = 0.025;
-/// Among unlike tasks, whose order in the memory's queues the network leaves out.
-const MIX_ERROR: f64 = 0.08;
-/// And again where no mix was measured at all.
-const UNMEASURED_MIX_ERROR: f64 = 0.2;
-
-/// A log error that noise and the model's usual roughness do not explain.
-pub(crate) const LARGE_MISFIT: f64 = 0.2;
+use crate::fit::estimate::Estimate;
 
 /// A machine's resources, and the fitted values of their parameters.
 #[derive(Debug, Clone)]
 pub(crate) struct Model {
     pub(crate) wiring: Wiring,
     pub(crate) estimate: Estimate,
+    pub(crate) correlation: Correlation,
 }
 
 /// Jobs that run together.
@@ -112,7 +98,12 @@ impl Mix {
         self.memory_nodes[job].first().copied().unwrap_or_default()
     }
 
-    fn passes_links(&self, job: usize) -> bool {
+    /// Whether anything runs beside one copy of a job.
+    pub(super) fn is_crowded(&self, job: usize) -> bool {
+        self.jobs.len() > 1 || self.jobs[job].copies() > 1.0
+    }
+
+    pub(super) fn passes_links(&self, job: usize) -> bool {
         self.together.stops_of(job).any(|stop| matches!(stop, Stop::Link(_) | Stop::NodeLink(..)))
     }
 
@@ -125,65 +116,5 @@ impl Model {
     /// The most probable parameters.
     pub(crate) fn values(&self) -> &[f64] {
         &self.estimate.values
-    }
-
-    /// Each job's slowdown, with the sigma that a new measurement of it would have.
-    pub(crate) fn slowdowns(&self, mix: &Mix) -> Vec<Uncertain> {
-        let traffic = |circuit: &Circuit| {
-            let mut solver = Solver::default();
-            self.estimate.differentiate(&circuit.inputs(), |at| circuit.solve(at, &mut solver))
-        };
-        let mut slowdowns = Vec::new();
-        for (job, (together, together_gradient)) in traffic(&mix.together).into_iter().enumerate() {
-            let (alone, alone_gradient) = traffic(&mix.alone[job]).swap_remove(0);
-            let value = alone * mix.jobs[job].copies() / together * self.residual(mix, job);
-            let modelled = self.estimate.uncertain(value, &alone_gradient.over(&together_gradient));
-            slowdowns.push(self.as_measured(modelled, mix, job));
-        }
-        slowdowns
-    }
-
-    /// What the runs on the same cores add to the network's slowdown, for a task that shares cores
-    /// and has its memory to itself. Between the measured numbers of cores it is a straight line.
-    pub(crate) fn residual(&self, mix: &Mix, job: usize) -> f64 {
-        let (node, own) = (mix.memory_node(job), &mix.jobs[job]);
-        let is_local = own.placement.node == own.placement.memory_node;
-        let task = self.wiring.pool(node).and_then(|pool| pool.task(&own.source));
-        let Some(task) =
-            task.filter(|_| is_local && mix.shares_cores(job) && mix.on(node).count() == 1)
-        else {
-            return 1.0;
-        };
-        let cores = own.slots.iter().filter(|slot| slot.thread == 0).count() as f64;
-        let next = task.residuals.partition_point(|&[measured, _]| measured < cores);
-        let before = next.checked_sub(1).map(|before| task.residuals[before]);
-        match (before, task.residuals.get(next)) {
-            (Some([from, low]), Some(&[to, high])) => {
-                low + (high - low) * (cores - from) / (to - from)
-            }
-            (Some([_, ratio]), None) | (None, Some(&[_, ratio])) => ratio,
-            (None, None) => 1.0,
-        }
-    }
-
-    /// Adds the errors that the parameters' covariance does not hold.
-    fn as_measured(&self, modelled: Uncertain, mix: &Mix, job: usize) -> Uncertain {
-        let node = mix.memory_node(job);
-        let Some(pool) = self.wiring.pool(node) else { return modelled };
-        // Some machines raise their clocks under load. Such a speed-up is given only as far as it is sure.
-        let value = modelled.value.max(modelled.high().min(1.0));
-        let structure = match (mix.is_unlike(node), pool.stored.mixes_measured) {
-            (false, _) if mix.shares_cores(job) => SIBLING_ERROR,
-            (false, _) if mix.passes_links(job) => PLACEMENT_ERROR,
-            (false, _) => SCALING_ERROR,
-            (true, true) => MIX_ERROR,
-            (true, false) => UNMEASURED_MIX_ERROR,
-        };
-        let crowded = mix.on(node).count() > 1 || mix.jobs[job].copies() > 1.0;
-        let task = pool.task(&mix.jobs[job].source).filter(|_| crowded);
-        // Part of a task's misfit is the scatter that all tasks share.
-        Uncertain { value, ..modelled }
-            .widened(pool.scatter().max(task.map_or(0.0, |task| task.misfit)))
-            .widened(structure * value.ln().clamp(0.0, 1.0).sqrt())
     }
 }

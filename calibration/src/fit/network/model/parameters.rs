@@ -85,12 +85,23 @@ impl MemoryParameters {
         memory
     }
 
-    /// The log weight expected of traffic with this share of writes. The bus turns round between
-    /// reads and writes most often when they are half and half.
+    /// The log weight expected of traffic with this share of writes.
     pub(crate) fn ln_weight_of_writes(&self, at: &[f64], write_share: f64) -> f64 {
-        let turnarounds = 4.0 * write_share * (1.0 - write_share);
-        self.write_weight.value(at) * write_share + self.turnaround_cost.value(at) * turnarounds
+        ln_weight_of_writes(
+            self.write_weight.value(at),
+            self.turnaround_cost.value(at),
+            write_share,
+        )
     }
+}
+
+/// The bus turns round between reads and writes most often when they are half and half.
+pub(crate) fn ln_weight_of_writes(
+    write_weight: f64,
+    turnaround_cost: f64,
+    write_share: f64,
+) -> f64 {
+    write_weight * write_share + turnaround_cost * 4.0 * write_share * (1.0 - write_share)
 }
 
 /// The link that all writes to one memory pass.

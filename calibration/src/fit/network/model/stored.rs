@@ -3,12 +3,15 @@
 use std::collections::BTreeMap;
 
 use contend_formats::machine::Site;
-use contend_formats::network::{Estimated, FittedMemory, FittedNetwork, FittedTask, Key, Owner};
+use contend_formats::network::{
+    Estimated, FittedMemory, FittedNetwork, FittedRow, FittedTask, Key, Owner, Situation,
+};
 use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::Profile;
 use contend_formats::units::{CpuId, Gbs, Nanos, NodeId};
 
 use super::demand::Source;
+use super::kriging::Correlation;
 use super::mix::Model;
 use super::parameters::{MemoryParameters, of_task};
 use super::wiring::{Pool, Wiring};
@@ -68,13 +71,20 @@ fn read_values(stored: &FittedNetwork) -> Option<Parameters> {
     let is_whole = triangle.len() == covariance_keys(stored).len()
         && triangle.iter().enumerate().all(|(index, row)| row.len() == index + 1)
         && stored.tasks.iter().all(|task| (0.0..=1.0).contains(&task.write_share))
-        && stored
-            .tasks
-            .iter()
-            .flat_map(|task| &task.residuals)
-            .all(|[_, ratio]| (0.5..2.0).contains(ratio))
+        && stored.rows.iter().all(|row| is_sound(row, stored.tasks.len()))
+        && stored.tasks.iter().all(|task| task.solo_residual.abs() < MAX_SEARCHED)
+        && (0.0..=1.0).contains(&stored.senders_weight)
+        && stored.widths.iter().all(|width| (0.0..MAX_SEARCHED).contains(&width.sigma))
         && stored.line_bytes.0 > 0;
     is_whole.then_some(parameters)
+}
+
+fn is_sound(row: &FittedRow, tasks: usize) -> bool {
+    let Situation { threads, cores, groups, neighbours, .. } = &row.situation;
+    row.task < tasks
+        && [row.measured, row.modelled].iter().all(|slowdown| slowdown.ln().abs() < MAX_SEARCHED)
+        && [threads, cores, groups].iter().all(|&&count| count > 0)
+        && neighbours.iter().all(|(_, share)| (0.0..=1.0).contains(share))
 }
 
 /// The cores of the nodes whose memory was measured.
@@ -149,7 +159,7 @@ impl Model {
                 }
             }
         }
-        Some(Self { wiring, estimate })
+        Some(Self { wiring, estimate, correlation: Correlation::CHOSEN })
     }
 
     /// A profile's entry for one node of a pool that was just fitted with `parameters`.
@@ -199,6 +209,7 @@ impl Model {
             memory_node: node,
             like: Some(stored.memory_node),
             links: Vec::new(),
+            rows: Vec::new(),
             ..stored
         }
     }

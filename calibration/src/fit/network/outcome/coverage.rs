@@ -12,9 +12,9 @@ use crate::fit::findings::is_identified;
 use crate::fit::network::links::most_through;
 use crate::fit::network::model::parameters::LinkParameters;
 use crate::fit::network::model::{LARGE_MISFIT, Stop};
-use crate::fit::network::replay::jobs;
+use crate::fit::network::replay;
 use crate::fit::network::survey::{self, TaskId};
-use crate::runs::{Member, Run};
+use crate::runs::{self, Member, Run};
 use crate::stats::largest;
 
 /// What one run drew from one memory. An outlier counts only as far as the model follows it.
@@ -37,8 +37,9 @@ impl Fit {
                 Some(circuit) => solver.load(circuit.resource(Stop::Memory(node))?).throughput,
                 None => self.memory(node).table(at).peak(),
             };
-            let followed = (modelled / measured).min(1.0);
-            let weight = self.weight(survey::heaviest(run.members_on(node))?)?;
+            let is_outlier = (measured / modelled).ln() > LARGE_MISFIT;
+            let followed = if is_outlier { modelled / measured } else { 1.0 };
+            let weight = self.weight(runs::heaviest(run.members_on(node))?)?;
             Some(Draw {
                 node,
                 plain: run.traffic_on(node).0 * followed,
@@ -82,7 +83,8 @@ impl Fit {
         let most_traffic =
             largest(self.extents.values().map(|&(traffic, _)| traffic)).unwrap_or(0.0);
         let most_asked = largest(runs.iter().filter_map(|run| self.most_asked(run))).unwrap_or(0.0);
-        let saturated = self.contended && !is_one_step(runs) && self.was_filled(&draws);
+        let saturated =
+            self.has_full_curves || self.contended && !is_one_step(runs) && self.was_filled(&draws);
         let misfits = self.task_misfits(runs);
         let unfilled_loads = self.unfilled_loads(runs);
 
@@ -170,7 +172,7 @@ impl Fit {
 
     /// The most that a run's tasks would have drawn from one memory, each at its rate alone.
     fn most_asked(&self, run: &Run) -> Option<f64> {
-        let mix = self.model.wiring.mix(jobs(&self.model.wiring, run)?).ok()?;
+        let mix = replay::mix(&self.model.wiring, run)?;
         let solo = mix.solo_traffic(self.model.values());
         largest(run.memory_nodes().into_iter().map(|node| mix.asked(node, &solo)))
     }

@@ -12,15 +12,18 @@ use contend_model::network::Solver;
 use super::links::Layout;
 use super::model::parameters::MemoryParameters;
 use super::model::{Circuit, LARGE_MISFIT, Model, Pool, Source, Stop};
+use super::priors::Priors;
 use super::replay::{jobs, misfits};
 use super::survey::{Survey, TaskFacts};
 use super::unknowns::curve_weight;
 use crate::fit::estimate::{Param, Parameters};
 use crate::runs::{Member, Run};
 
-/// A resource was filled if some run drew this share of its peak.
+/// A resource was filled if some run drew this share of its peak. With a knee of 2, which is
+/// the prior's, that is where demand has come to 1.6 times the capacity.
 pub(crate) const FILLED: f64 = 0.85;
-/// A resource that adds less than this to a round trip does not hold a task up.
+/// A resource that adds less than this to a round trip does not hold a task up. It is half of
+/// what makes a clear slowdown.
 pub(crate) const CLEAR_WAIT: f64 = 0.1;
 /// The stored rate table reaches a wait of this many idle latencies.
 const TABLE_WAIT: f64 = 6.0;
@@ -31,7 +34,10 @@ pub(super) struct Fit {
     pub(super) parameters: Parameters,
     pub(super) tasks: Vec<TaskFacts>,
     pub(super) layout: Layout,
+    pub(super) priors: Priors,
     contended: bool,
+    /// Whether another tool's curves show a full memory.
+    has_full_curves: bool,
     /// For each memory and link, the most traffic that the runs prove it can carry, in GB/s.
     proven: BTreeMap<Stop, f64>,
     /// The capacity of each resource that, in some run, held a task up more than any other did. Of
@@ -47,6 +53,7 @@ impl Fit {
         parameters: Parameters,
         survey: &Survey,
         layout: Layout,
+        priors: Priors,
     ) -> Self {
         let (tasks, contended) = (survey.tasks.clone(), survey.contended);
         let (proven, extents) = (BTreeMap::new(), BTreeMap::new());
@@ -55,7 +62,9 @@ impl Fit {
             parameters,
             tasks,
             layout,
+            priors,
             contended,
+            has_full_curves: survey.full_curves.is_some(),
             proven,
             bottlenecks: BTreeSet::new(),
             extents,

@@ -23,13 +23,13 @@ const MISSES: [&[&str]; 6] = [
     &["cache-misses"],
     &["llc-load-misses", "llc-store-misses", "llc-prefetch-misses"],
 ];
-/// Events that count cycles stalled on memory, the most exact first.
-const STALLS: [&str; 5] = [
+/// Events that count cycles stalled on memory, the most exact first. `stalled-cycles-backend` is none:
+/// it also counts waits for a divider, a port or the first cache, which no neighbour lengthens.
+const STALLS: [&str; 4] = [
     "cycle_activity.stalls_l3_miss",
     "memory_activity.stalls_l3_miss",
     "stall_backend_mem",
     "cycle_activity.stalls_mem_any",
-    "stalled-cycles-backend",
 ];
 
 /// One run of `perf stat`.
@@ -99,7 +99,7 @@ impl PerfStat {
         (!self.system_wide).then_some(cpu / self.seconds?)
     }
 
-    /// The share of cycles stalled on memory or, failing that, anywhere in the back end.
+    /// The share of cycles stalled on memory, if an event counted those.
     pub fn stall_share(&self) -> Option<f64> {
         let stalls =
             STALLS.iter().find_map(|name| self.count(name).filter(|&count| count > 0.0))?;
