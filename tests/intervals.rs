@@ -75,17 +75,6 @@ fn no_peak_is_identified_far_above_the_data() {
 }
 
 #[test]
-fn the_headline_and_the_parameters_give_one_bound() {
-    let scratch = Scratch::new();
-    let rows = "x,1,30,false\nx,2,59.5,false\ny,1,32,false\ny,2,63.3,true\n";
-    scratch.write("runs.csv", format!("task,cores,bandwidth_gbs,withheld\n{rows}"));
-    let profile = scratch.json(&["fit", "runs.csv", "--out", "p.json"]);
-    assert_eq!(peak(&profile)["identified"], false);
-    assert_eq!(peak(&profile)["interval"][0], 59.5);
-    assert_eq!(profile["headline"]["peak_bandwidth_gbs"], 59.5);
-}
-
-#[test]
 fn curves_alone_leave_slowdowns_untested() {
     let scratch = Scratch::new();
     let profile = fit(&scratch, "mlc-plateau.txt");

@@ -110,11 +110,10 @@ fn version_1_profiles_predict_what_they_did_when_released() {
             for field in ["slowdown", "bandwidth_gbs"] {
                 assert_close(&released[field], &now[field], tolerance, &what);
             }
-            // For a task that stands in at another site, 0.1.0 took the back pressure as certain.
-            let tolerance = if mix.starts_with("triad:8@node=1") { 3e-3 } else { 1e-3 };
+            // Its intervals had fixed allowances, where today's have the priors of their widths.
             for end in 0..2 {
                 let field = "slowdown_interval";
-                assert_close(&released[field][end], &now[field][end], tolerance, &what);
+                assert_close(&released[field][end], &now[field][end], 0.12, &what);
             }
             assert_eq!(released["limited_by"], now["limited_by"], "{what}");
         }

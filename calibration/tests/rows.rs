@@ -8,6 +8,7 @@ use contend_calibration::fit;
 use contend_calibration::predict::{MixEntry, Predictor, Task};
 use contend_formats::import::{Options, load_measurements};
 use contend_formats::measurements::{Family, Measurements, Row};
+use contend_formats::parameter::ParameterKey;
 use contend_formats::profile::{Point, Profile, Quantity};
 use contend_formats::topology::Spread;
 use contend_formats::units::{Gbs, Nanos};
@@ -131,4 +132,21 @@ fn a_withheld_latency_is_no_input_to_its_own_prediction() {
     };
     assert_eq!(predicted(110.0), predicted(180.0));
     assert!((100.0..120.0).contains(&predicted(180.0).0));
+}
+
+#[test]
+fn the_headline_and_the_parameters_give_one_bound() {
+    let row = |(task, cores, gbs): (&str, u32, f64)| Row {
+        task: task.into(),
+        cores,
+        bandwidth_gbs: Gbs(gbs),
+        withheld: gbs > 60.0,
+        ..Row::default()
+    };
+    let profile =
+        fitted([("x", 1, 30.0), ("x", 2, 59.5), ("y", 1, 32.0), ("y", 2, 63.3)].map(row).into());
+    let mut parameters = profile.parameters.iter();
+    let peak = parameters.find(|own| own.key() == Some(ParameterKey::PeakBandwidth)).unwrap();
+    assert_eq!((peak.identified, peak.interval.0), (false, Some(59.5)));
+    assert_eq!(profile.headline.peak_bandwidth_gbs, Some(Gbs(59.5)));
 }

@@ -14,6 +14,8 @@ use crate::validate::widths::{MAX_RUNS_PER_CURVE, Miss, Width};
 const SENDERS_ODDS: f64 = 0.5;
 /// Neither rival is the truth, so each keeps this much, and their disagreement stays in the interval.
 const MIN_WEIGHT: f64 = 0.1;
+/// The error of a mix that is predicted well, as in docs/accuracy.md. Less tells no rival from the other.
+const RIVALS_FLOOR: f64 = 0.05;
 
 /// The probability that a task beside a new neighbour follows the number of senders, and not the
 /// network. Where no run tests that rival, it gets no weight.
@@ -30,7 +32,7 @@ pub(super) fn senders_weight(new_mixes: &[Comparison]) -> f64 {
     let ln_odds = |curve: &Vec<(Miss, f64)>| {
         let squares = |weight: f64| -> f64 {
             let square = |(miss, shift): &(Miss, f64)| {
-                (miss.error - weight * shift).powi(2) + miss.sigma.powi(2)
+                (miss.error - weight * shift).powi(2) + RIVALS_FLOOR.powi(2)
             };
             curve.iter().map(square).sum()
         };

@@ -24,13 +24,16 @@ const IDLE_LN_SLOWDOWN: f64 = 0.05;
 /// `study/` derives each from the withheld runs of real machines, and prints it.
 pub(crate) fn prior_width(question: Question) -> f64 {
     match question {
-        Question::Unslowed => 0.02,
-        Question::Copies => 0.02,
-        Question::NewTask => 0.04,
-        Question::Placement => 0.04,
-        Question::Siblings => 0.03,
-        Question::Mix => 0.08,
-        Question::NewMix => 0.12,
+        Question::Unslowed => 0.032,
+        Question::Copies => 0.012,
+        Question::NewTask => 0.017,
+        // The two machines give 0.013 together, which holds only 76%: the smaller table errs three
+        // times as much as the other. This was set so that it is held too.
+        Question::Placement => 0.05,
+        Question::Siblings => 0.021,
+        // One machine's few mixes cannot tell these two apart.
+        Question::Mix | Question::NewMix => 0.15,
+        // Between that machine's 0.14 and the 0.3 of an ARM server, whose runs we do not have.
         _ => 0.2,
     }
 }

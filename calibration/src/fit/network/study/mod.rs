@@ -37,18 +37,13 @@ fn errors_with(cases: &[Case], priors: Priors) -> Figures {
     cases.iter().map(|case| errors(&case.run(priors, false))).collect()
 }
 
-/// Each trial's mean over the cases that count. `None` where none does.
-fn means(cases: &[Case], figures: &Figures, counts: impl Fn(&Case) -> bool) -> Vec<Option<f64>> {
-    let of_trial = |trial| {
-        let own = cases.iter().zip(figures).filter(|(case, _)| case.trial == trial && counts(case));
-        mean(own.flat_map(|(_, figures)| figures.iter().copied()))
-    };
-    trials::names().map(of_trial).collect()
-}
-
 /// Prints each trial's mean, and returns them.
 fn show(name: &str, cases: &[Case], figures: &Figures) -> Vec<f64> {
-    let all: Vec<f64> = means(cases, figures, |_| true).into_iter().flatten().collect();
+    let of_trial = |trial| {
+        let own = cases.iter().zip(figures).filter(|(case, _)| case.trial == trial);
+        mean(own.flat_map(|(_, figures)| figures.iter().copied())).unwrap()
+    };
+    let all: Vec<f64> = trials::names().map(of_trial).collect();
     let cell = |(trial, mean): (&str, &f64)| format!("  {trial} {:5.2}%", 100.0 * mean);
     println!("{name:36}{}", trials::names().zip(&all).map(cell).collect::<String>());
     all
@@ -83,11 +78,11 @@ fn draw(random: &mut ChaCha8Rng) -> Priors {
     }
 }
 
-/// The width that the asked points of some cases give a kind of question.
-fn width_among<'a>(outcomes: impl Iterator<Item = &'a Outcome<'a>>, question: Question) -> f64 {
+/// The width that the asked points of some cases give these kinds of question.
+fn width_among<'a>(outcomes: impl Iterator<Item = &'a Outcome<'a>>, kinds: &[Question]) -> f64 {
     let mut misses = Vec::new();
     for (index, outcome) in outcomes.enumerate() {
-        for own in outcome.asked.iter().filter(|own| own.forecast.question == question) {
+        for own in outcome.asked.iter().filter(|own| kinds.contains(&own.forecast.question)) {
             let miss = own.miss(outcome.senders_weight);
             misses.push(Miss { curve: format!("{index} {}", miss.curve), ..miss });
         }
@@ -114,16 +109,16 @@ fn priors_chosen_without_a_machine_still_predict_it() {
     let drawn = (0..CANDIDATES).map(|_| draw(&mut random));
     let candidates: Vec<_> = drawn.map(|priors| (priors, errors_with(&cases, priors))).collect();
     let chosen_without = |case: &Case| {
-        let on_others = |errors: &Figures| -> f64 {
-            let others = means(&cases, errors, |other| !other.is_same_machine(case));
-            others.into_iter().flatten().map(f64::ln).sum()
+        let on_others = |errors: &Figures| {
+            let others = cases.iter().zip(errors).filter(|(other, _)| !other.is_same_machine(case));
+            mean(others.flat_map(|(_, errors)| errors.iter().copied())).unwrap()
         };
         candidates.iter().min_by(|a, b| on_others(&a.1).total_cmp(&on_others(&b.1))).unwrap().0
     };
     let outcomes: Vec<_> = cases.iter().map(|case| case.run(chosen_without(case), true)).collect();
     let held_without = |(case, own): (&Case, &Vec<Outcome>)| {
         let others = cases.iter().zip(&outcomes).filter(|(other, _)| !other.is_same_machine(case));
-        held(own, &|question| width_among(others.clone().flat_map(|(_, all)| all), question))
+        held(own, &|question| width_among(others.clone().flat_map(|(_, all)| all), &[question]))
     };
 
     let unseen = outcomes.iter().map(|own| errors(own)).collect();
@@ -142,20 +137,25 @@ fn the_prior_widths_are_those_of_the_real_machines() {
     use Question::{Copies, FirstMix, Mix, NewMix, NewTask, Placement, Siblings, Unslowed};
     let cases = trials::cases();
     let outcomes: Vec<Outcome> = cases.iter().flat_map(|case| case.run(CHOSEN, false)).collect();
-    let found = [Unslowed, Copies, NewTask, Placement, Siblings, Mix, NewMix, FirstMix]
-        .map(|question| (question, width_among(outcomes.iter(), question)));
-    println!("{found:.3?}");
-    assert!(
-        found.iter().all(|&(question, width)| (width / prior_width(question)).ln().abs() < 0.15)
-    );
+    let width = |kinds: &[Question]| {
+        let width = width_among(outcomes.iter(), kinds);
+        println!("{kinds:?}: {width:.3}");
+        width / prior_width(kinds[0])
+    };
+    let alone = [Unslowed, Copies, NewTask, Siblings].map(|kind| width(&[kind]));
+    assert!(alone.into_iter().chain([width(&[Mix, NewMix])]).all(|ratio| ratio.ln().abs() < 0.15));
+    assert!(width(&[FirstMix]) < 1.0 && width(&[Placement]) < 1.0);
 }
 
 #[test]
 #[ignore = "needs measurements that are not ours to ship"]
 fn every_extension_lowers_the_withheld_error() {
     let (cases, fixed) = (trials::cases(), Prior::fixed);
-    let score =
-        |name, priors| -> f64 { show(name, &cases, &errors_with(&cases, priors)).iter().product() };
+    let score = |name, priors| {
+        let errors = errors_with(&cases, priors);
+        show(name, &cases, &errors);
+        mean(errors.concat()).unwrap()
+    };
     let whole = score("the whole model", CHOSEN);
     let uncorrelated = Correlation { length: 1e-3, ..CHOSEN.correlation };
     let parts = [
@@ -173,7 +173,7 @@ fn every_extension_lowers_the_withheld_error() {
         ("stall shares that ignore rates", Priors { stall_by_rate: fixed(0.0), ..CHOSEN }),
         ("no residuals carried over", Priors { correlation: uncorrelated, ..CHOSEN }),
     ];
-    for (name, product) in parts.map(|(name, priors)| (name, score(name, priors))) {
-        assert!(product > whole, "{name} does as well");
+    for (name, error) in parts.map(|(name, priors)| (name, score(name, priors))) {
+        assert!(error > whole, "{name} does as well");
     }
 }
