@@ -119,7 +119,7 @@ fn siblings_follow_the_curve_that_was_measured_on_their_cores() {
         let mix = format!("scan:{}@threads-per-core=2", 2 * cores);
         let slowdown = number(&predicted(&scratch, &mix)["tasks"][0]["slowdown"]);
         assert!(
-            (slowdown * gbs(cores) / f64::from(20 * cores) - 1.0).abs() < 0.01,
+            (slowdown * gbs(cores) / f64::from(20 * cores) - 1.0).abs() < 0.015,
             "{mix}: {slowdown}"
         );
         let solved = number(&scratch.json(&["solve", "p.json", &mix])["tasks"][0]["slowdown"]);

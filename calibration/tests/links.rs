@@ -138,11 +138,13 @@ fn a_memory_that_its_links_cannot_fill_gets_only_a_true_bound() {
 #[test]
 fn withheld_runs_change_no_link() {
     let mut measurements = measure("chiplet-pairs-32");
-    let before = fit(&measurements).unwrap();
+    let mut before = fit(&measurements).unwrap();
     for row in measurements.rows.iter_mut().filter(|row| row.withheld) {
         row.bandwidth_gbs.0 *= 0.5;
     }
-    let after = fit(&measurements).unwrap();
+    let mut after = fit(&measurements).unwrap();
+    // They do set the widths of intervals.
+    before.networks.iter_mut().chain(&mut after.networks).for_each(|own| own.widths.clear());
     assert_eq!((before.networks, before.resources), (after.networks, after.resources));
 }
 

@@ -12,8 +12,6 @@ use crate::validate::widths::{MAX_RUNS_PER_CURVE, Miss, Width};
 /// The odds of the senders' rival before any run is seen. It was better on one real machine of the
 /// two that are known, and the network also has the queueing theory on its side.
 const SENDERS_ODDS: f64 = 0.5;
-/// Neither rival is the truth, so each keeps this much, and their disagreement stays in the interval.
-const MIN_WEIGHT: f64 = 0.1;
 /// The error of a mix that is predicted well, as in docs/accuracy.md. Less tells no rival from the other.
 const RIVALS_FLOOR: f64 = 0.05;
 
@@ -39,7 +37,7 @@ pub(super) fn senders_weight(new_mixes: &[Comparison]) -> f64 {
         (curve.len() as f64).min(MAX_RUNS_PER_CURVE) / 2.0 * (squares(0.0) / squares(1.0)).ln()
     };
     let evidence: f64 = curves.values().map(ln_odds).filter(|odds| odds.is_finite()).sum();
-    logistic(SENDERS_ODDS.ln() + evidence).clamp(MIN_WEIGHT, 1.0 - MIN_WEIGHT)
+    logistic(SENDERS_ODDS.ln() + evidence)
 }
 
 /// The width of each kind of question.

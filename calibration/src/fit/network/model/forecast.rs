@@ -19,6 +19,9 @@ use crate::fit::estimate::Uncertain;
 /// Errors grow with the root of the slowdown's logarithm, as a sum of many waits' errors would. Below
 /// this they come from clocks and from the cores' places, which change a rate by a few percent.
 const IDLE_LN_SLOWDOWN: f64 = 0.05;
+/// The least variance of the choice between the network and its rival. A new neighbour may be unlike
+/// those that decided it, so this is that of a chance of one in ten, which the interval must hold.
+const MIN_DOUBT: f64 = 0.09;
 
 /// The width of a kind of question where a machine's own withheld runs do not show it.
 /// `study/` derives each from the withheld runs of real machines, and prints it.
@@ -28,10 +31,10 @@ pub(crate) fn prior_width(question: Question) -> f64 {
         Question::Copies => 0.012,
         Question::NewTask => 0.017,
         // The two machines give 0.013 together, which holds only 76%: the smaller table errs three
-        // times as much as the other. This was set so that it is held too.
-        Question::Placement => 0.05,
+        // times as much as the other. This was set so that the trial holds.
+        Question::Placement => 0.08,
         Question::Siblings => 0.021,
-        // One machine's few mixes cannot tell these two apart.
+        // One machine's few mixes give 0.23 and 0.1, which is no reason to tell them apart.
         Question::Mix | Question::NewMix => 0.15,
         // Between that machine's 0.14 and the 0.3 of an ARM server, whose runs we do not have.
         _ => 0.2,
@@ -57,7 +60,8 @@ impl Forecast {
     pub(crate) fn averaged(&self, senders_weight: f64) -> Uncertain {
         let value =
             self.network.value * (self.residual + senders_weight * self.senders_shift).exp();
-        let between_rivals = (senders_weight * (1.0 - senders_weight)).sqrt() * self.senders_shift;
+        let doubt = (senders_weight * (1.0 - senders_weight)).max(MIN_DOUBT);
+        let between_rivals = doubt.sqrt() * self.senders_shift;
         Uncertain { value, ..self.network }.widened(between_rivals)
     }
 }

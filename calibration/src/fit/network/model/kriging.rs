@@ -67,7 +67,7 @@ fn between_neighbours(a: &Situation, b: &Situation) -> f64 {
 impl Correlation {
     /// Each lies in a wide optimum on the real machines. `study/` chooses them with one left out.
     pub(crate) const CHOSEN: Self =
-        Self { length: 0.7, between_tasks: 0.25, sibling_distance: 0.2 };
+        Self { length: 0.7, between_tasks: 0.25, sibling_distance: 0.1 };
 
     fn distance(self, a: &Situation, b: &Situation) -> f64 {
         if (a.site.class, a.site.is_remote()) != (b.site.class, b.site.is_remote()) {

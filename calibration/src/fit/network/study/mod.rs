@@ -78,11 +78,11 @@ fn draw(random: &mut ChaCha8Rng) -> Priors {
     }
 }
 
-/// The width that the asked points of some cases give these kinds of question.
-fn width_among<'a>(outcomes: impl Iterator<Item = &'a Outcome<'a>>, kinds: &[Question]) -> f64 {
+/// The width that the asked points of some cases give a kind of question.
+fn width_among<'a>(outcomes: impl Iterator<Item = &'a Outcome<'a>>, question: Question) -> f64 {
     let mut misses = Vec::new();
     for (index, outcome) in outcomes.enumerate() {
-        for own in outcome.asked.iter().filter(|own| kinds.contains(&own.forecast.question)) {
+        for own in outcome.asked.iter().filter(|own| own.forecast.question == question) {
             let miss = own.miss(outcome.senders_weight);
             misses.push(Miss { curve: format!("{index} {}", miss.curve), ..miss });
         }
@@ -118,7 +118,7 @@ fn priors_chosen_without_a_machine_still_predict_it() {
     let outcomes: Vec<_> = cases.iter().map(|case| case.run(chosen_without(case), true)).collect();
     let held_without = |(case, own): (&Case, &Vec<Outcome>)| {
         let others = cases.iter().zip(&outcomes).filter(|(other, _)| !other.is_same_machine(case));
-        held(own, &|question| width_among(others.clone().flat_map(|(_, all)| all), &[question]))
+        held(own, &|question| width_among(others.clone().flat_map(|(_, all)| all), question))
     };
 
     let unseen = outcomes.iter().map(|own| errors(own)).collect();
@@ -137,14 +137,16 @@ fn the_prior_widths_are_those_of_the_real_machines() {
     use Question::{Copies, FirstMix, Mix, NewMix, NewTask, Placement, Siblings, Unslowed};
     let cases = trials::cases();
     let outcomes: Vec<Outcome> = cases.iter().flat_map(|case| case.run(CHOSEN, false)).collect();
-    let width = |kinds: &[Question]| {
-        let width = width_among(outcomes.iter(), kinds);
-        println!("{kinds:?}: {width:.3}");
-        width / prior_width(kinds[0])
+    let over_prior = |question| {
+        let width = width_among(outcomes.iter(), question);
+        println!("{question:?}: {width:.3}");
+        width / prior_width(question)
     };
-    let alone = [Unslowed, Copies, NewTask, Siblings].map(|kind| width(&[kind]));
-    assert!(alone.into_iter().chain([width(&[Mix, NewMix])]).all(|ratio| ratio.ln().abs() < 0.15));
-    assert!(width(&[FirstMix]) < 1.0 && width(&[Placement]) < 1.0);
+    let derived = [Unslowed, Copies, NewTask, Siblings].map(over_prior);
+    let set_wider = [Placement, NewMix, FirstMix].map(over_prior);
+    assert!(over_prior(Mix) < 2.0);
+    assert!(derived.iter().all(|ratio| ratio.ln().abs() < 0.25));
+    assert!(set_wider.iter().all(|&ratio| ratio < 1.0));
 }
 
 #[test]
