@@ -28,9 +28,12 @@ pub(super) fn compare<'a>(fit: &Fit, fitted: &[&Run], runs: &[&'a Run]) -> Vec<C
     let mut comparisons = Vec::new();
     for &run in runs.iter().filter(|run| !run.is_solo() && run.family != Family::Load) {
         let Some(mix) = replay::mix(&fit.model.wiring, run) else { continue };
-        for (member, forecast) in run.members.iter().zip(fit.model.forecasts(&mix)) {
+        for (member, mut forecast) in run.members.iter().zip(fit.model.forecasts(&mix)) {
             // Slowdown is measured against a solo run, so a task without one gives no point.
             let Some(measured) = solos.slowdown(member) else { continue };
+            // A forecast holds the usual noise, and this run may have had more.
+            let excess = member.noise.unwrap_or(0.0).powi(2) - fit.pool().stored.noise.powi(2);
+            forecast.network = forecast.network.widened(excess.max(0.0).sqrt());
             let baselines = baselines.slowdowns(run, member);
             comparisons.push(Comparison { run, member, measured, forecast, baselines });
         }
