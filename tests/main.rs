@@ -16,6 +16,7 @@ mod predict;
 mod prerequisite;
 mod profile;
 mod report;
+mod run_times;
 mod solve;
 mod stored_files;
 mod support;

@@ -166,3 +166,13 @@ fn a_program_that_loses_its_cache_to_probes_gets_a_warning_and_a_wide_interval()
     assert!(matches!(ask(1.5, &["job.json:2"]), (high, true) if high < 1.15));
     assert!(matches!(ask(1.02, &["job.json", "scan:7"]), (high, false) if high < 1.15));
 }
+
+#[test]
+fn the_traffic_of_fitted_rows_comes_back_though_the_solo_run_is_odd() {
+    let scratch =
+        fitted("task,cores,bandwidth_gbs\nx,1,25\nx,2,19\nx,3,27\nx,4,32\nx,8,38\nx,16,39\n");
+    for (mix, measured) in [("x:1", 25.0), ("x:4", 32.0)] {
+        let found = predict(&scratch, &[mix])["tasks"][0]["bandwidth_gbs"].as_f64().unwrap();
+        assert!((found / measured - 1.0).abs() < 0.03, "{mix}: {found}");
+    }
+}

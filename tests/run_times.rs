@@ -7,8 +7,13 @@ use crate::support::Scratch;
 
 /// Made-up programs, each with how much it suffers and how much it hurts. A pair's slowdown is 1 plus
 /// the product.
-const PROGRAMS: [(&str, f64, f64); 5] =
-    [("db", 0.8, 0.1), ("backup", 0.2, 0.9), ("zip", 0.5, 0.3), ("calc", 0.05, 0.02), ("index", 0.6, 0.5)];
+const PROGRAMS: [(&str, f64, f64); 5] = [
+    ("db", 0.8, 0.1),
+    ("backup", 0.2, 0.9),
+    ("zip", 0.5, 0.3),
+    ("calc", 0.05, 0.02),
+    ("index", 0.6, 0.5),
+];
 const NEVER_RAN: [(usize, usize); 3] = [(0, 1), (2, 4), (3, 1)];
 
 fn truth(victim: usize, neighbour: usize) -> f64 {
@@ -22,7 +27,8 @@ fn table() -> String {
         for (neighbour, (other, ..)) in PROGRAMS.iter().enumerate() {
             if victim != neighbour && !NEVER_RAN.contains(&(victim, neighbour)) {
                 let seconds = 40.0 * truth(victim, neighbour);
-                table += &format!("{name}+{other},{name},1,{seconds},\n{name}+{other},{other},1,,\n");
+                table +=
+                    &format!("{name}+{other},{name},1,{seconds},\n{name}+{other},{other},1,,\n");
             }
         }
     }
@@ -49,13 +55,21 @@ fn pairs_that_never_ran_are_predicted() {
     let (scratch, fit) = fitted(&table());
     for (victim, neighbour) in NEVER_RAN {
         let task = first(&scratch, &[PROGRAMS[victim].0, PROGRAMS[neighbour].0]);
-        let (slowdown, truth, [low, high]) = (task["slowdown"].as_f64().unwrap(), truth(victim, neighbour), ends(&task));
-        assert!((slowdown / truth - 1.0).abs() < 0.12 && low < truth && truth < high, "{truth} {task}");
+        let (slowdown, truth, [low, high]) =
+            (task["slowdown"].as_f64().unwrap(), truth(victim, neighbour), ends(&task));
+        assert!(
+            (slowdown / truth - 1.0).abs() < 0.12 && low < truth && truth < high,
+            "{truth} {task}"
+        );
         assert!((task["seconds"].as_f64().unwrap() / slowdown - 40.0).abs() < 1e-9);
     }
     assert_eq!(first(&scratch, &["db"])["slowdown"], 1.0);
     let score = &fit["validation"][0];
-    assert!(score["family"] == "programs" && score["mean_error"].as_f64() < score["baseline_error"].as_f64(), "{score}");
+    assert!(
+        score["family"] == "programs"
+            && score["mean_error"].as_f64() < score["baseline_error"].as_f64(),
+        "{score}"
+    );
     assert!(scratch.text(&["fit", "times.csv", "--out", "p.json"]).contains("without its cache"));
     scratch.text(&["plan", "--profile", "p.json", "db", "backup", "zip"]);
     scratch.text(&["report", "p.json", "--out", "p.html"]);
@@ -67,7 +81,9 @@ fn pairs_that_never_ran_are_predicted() {
 fn a_task_that_the_table_cannot_determine_gets_a_bound_and_the_run_that_would() {
     let (scratch, fit) = fitted(&(table() + "new,new,1,3,\n"));
     assert!(fit["notes"].to_string().contains("how much \\\"new\\\" suffers"), "{fit}");
-    for (mix, run) in [(["new", "db"], "Time it alone and beside \""), (["db", "new"], "\" beside it")] {
+    for (mix, run) in
+        [(["new", "db"], "Time it alone and beside \""), (["db", "new"], "\" beside it")]
+    {
         let task = first(&scratch, &mix);
         assert!(task["slowdown_interval"][1].is_null() && ends(&task)[0] < 1.0, "{task}");
         assert!(task["advice"].as_str().unwrap().contains(run), "{task}");
@@ -77,9 +93,15 @@ fn a_task_that_the_table_cannot_determine_gets_a_bound_and_the_run_that_would() 
 #[test]
 fn a_withheld_run_is_scored_and_never_fitted() {
     let with = |seconds: f64| {
-        let own = table().replace("footprint_bytes\n", "footprint_bytes,withheld,format_version\n").replace(",\n", ",,false,2\n");
-        let (scratch, fit) = fitted(&format!("{own}x,db,1,{seconds},,true,2\nx,backup,1,,,true,2\n"));
-        (first(&scratch, &["db", "backup"])["slowdown"].take(), fit["validation"][0]["mean_error"].as_f64().unwrap())
+        let own = table()
+            .replace("footprint_bytes\n", "footprint_bytes,withheld,format_version\n")
+            .replace(",\n", ",,false,2\n");
+        let (scratch, fit) =
+            fitted(&format!("{own}x,db,1,{seconds},,true,2\nx,backup,1,,,true,2\n"));
+        (
+            first(&scratch, &["db", "backup"])["slowdown"].take(),
+            fit["validation"][0]["mean_error"].as_f64().unwrap(),
+        )
     };
     let [(near, small), (far, large)] = [68.0, 400.0].map(with);
     assert!(near == far && small < 0.15 && large > 0.7, "{near} {far} {small} {large}");

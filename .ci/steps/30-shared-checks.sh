@@ -14,5 +14,5 @@ binary=$(realpath "${CARGO_TARGET_DIR:-target}/release/contend")
 python3 "$shared/tools/check-cases" "$binary" "$shared"/reference/*.json "$shared"/data/*/cases.json \
   "$shared/cases/predictions.json"
 python3 "$shared/tools/score-accuracy" "$binary" "$shared/data" three-points new-kernel neighbour chiplets siblings \
-  applications
+  applications probed-pairs few-pairs
 python3 "$shared/tools/check-released" "$binary"

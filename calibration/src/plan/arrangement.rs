@@ -86,7 +86,7 @@ fn job_groups(
 ) -> Result<Vec<JobGroup>, Error> {
     let (prediction, rows) = machine.predict(jobs)?;
     notes.add_from(machine.name, &prediction);
-    let (outcomes, occupants) = (machine.estimate(jobs), occupants(jobs));
+    let (outcomes, occupants) = (machine.expected(jobs), occupants(jobs));
     let mut groups = Vec::new();
     for (predicted, members) in prediction.tasks.iter().zip(rows) {
         let own: Vec<&PlacedJob> = members.iter().map(|&job| &jobs[job]).collect();

@@ -24,7 +24,7 @@ pub(super) struct Ladder<'a> {
 
 impl<'a> Ladder<'a> {
     pub(super) fn new(machine: &'a Machine, task: usize) -> Self {
-        let (jobs, steps) = if machine.has_topology() {
+        let (jobs, mut steps) = if machine.has_topology() {
             let jobs = machine.deal_all(task, Sharing::OwnCores);
             let steps = steps_of(machine, task, &jobs);
             (jobs, steps)
@@ -37,6 +37,9 @@ impl<'a> Ladder<'a> {
                 if machine.has_miss_curve(task) { steps_of(machine, task, &jobs) } else { steps };
             (jobs, steps)
         };
+        if machine.follows_rows(task) {
+            steps = (1..=steps.len()).map(|copies| step(machine, &jobs[..copies])).collect();
+        }
         Self { machine, jobs, steps, predictions: BTreeMap::new() }
     }
 
@@ -93,7 +96,7 @@ fn steps_of(machine: &Machine, task: usize, jobs: &[PlacedJob]) -> Vec<Step> {
 /// How some copies run together.
 pub(super) fn step(machine: &Machine, jobs: &[PlacedJob]) -> Step {
     let alone: f64 = machine.estimate(&jobs[..1]).iter().map(|first| first.traffic.0).sum();
-    let outcomes = machine.estimate(jobs);
+    let outcomes = machine.expected(jobs);
     Step {
         worst: largest(outcomes.iter().map(|outcome| outcome.slowdown)).unwrap_or(1.0),
         throughput: outcomes.iter().map(|outcome| outcome.traffic.0).sum::<f64>() / alone,

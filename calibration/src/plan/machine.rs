@@ -16,7 +16,7 @@ use crate::Error;
 use crate::deal::{Dealer, GroupId, Hand, Slot};
 use crate::fit::network::model::{Batch, Circuit, Job};
 use crate::fit::programs::model::{Behaviour, Lineup};
-use crate::predict::{MixEntry, Place, Placement, Predictor, Resolved};
+use crate::predict::{MixEntry, Place, Placement, Predictor, Resolved, Task};
 
 /// Two solutions of one network agree to about 1e-9, so slowdowns this near are the same.
 pub(super) const SOLVER_TOLERANCE: f64 = 1e-7;
@@ -235,8 +235,39 @@ impl<'a> Machine<'a> {
         classes.into_iter().map(outcome).collect()
     }
 
+    /// Whether `predict` corrects the network by fitted rows for a task.
+    pub(super) fn follows_rows(&self, task: usize) -> bool {
+        matches!(self.entries[task].task, Task::Named(_))
+            && self.predictor.model.wiring.pools.iter().any(|pool| !pool.stored.rows.is_empty())
+    }
+
+    /// The estimate, moved as `predict` moves the network toward the fitted rows.
+    pub(super) fn expected(&self, jobs: &[PlacedJob]) -> Vec<Outcome> {
+        let mut outcomes = self.estimate(jobs);
+        if outcomes.is_empty() || !jobs.iter().any(|job| self.follows_rows(job.task)) {
+            return outcomes;
+        }
+        let Ok((prediction, rows)) = self.predict(jobs) else { return outcomes };
+        for (predicted, row) in prediction.tasks.iter().zip(rows) {
+            let speed: f64 = row.iter().map(|&job| outcomes[job].slowdown.recip()).sum();
+            let factor = predicted.slowdown * speed / row.len() as f64;
+            for job in row {
+                let outcome = &mut outcomes[job];
+                let slowdown = (outcome.slowdown * factor).max(1.0);
+                outcome.traffic.0 *= outcome.slowdown / slowdown;
+                outcome.slowdown = slowdown;
+            }
+        }
+        outcomes
+    }
+
     /// The slowdown of the job that is slowed most.
     pub(super) fn worst(&self, jobs: &[PlacedJob]) -> f64 {
+        self.expected(jobs).iter().map(|outcome| outcome.slowdown).fold(1.0, f64::max)
+    }
+
+    /// The same by the network alone, which costs far less.
+    pub(super) fn worst_estimate(&self, jobs: &[PlacedJob]) -> f64 {
         self.estimate(jobs).iter().map(|outcome| outcome.slowdown).fold(1.0, f64::max)
     }
 

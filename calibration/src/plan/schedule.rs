@@ -41,13 +41,16 @@ pub(super) fn find(
 fn for_caches(machines: &[Machine], found: Schedule, sharing: Sharing) -> Schedule {
     let mut rounds = found.rounds;
     if !is_one_task_at_once(machines, &rounds) {
-        let scored = separate::candidates(machines, &rounds)
-            .into_iter()
-            .map(|own| (worst(machines, &own), own));
-        let separated = scored.min_by(|a, b| a.0.total_cmp(&b.0));
-        if let Some((_, better)) = separated.filter(|(own, _)| *own < worst(machines, &rounds)) {
-            rounds = better;
-        }
+        let worst = |rounds: &[Round]| {
+            rounds
+                .iter()
+                .map(|round| machines[round.machine].worst_estimate(&round.jobs))
+                .fold(1.0, f64::max)
+        };
+        let separated = separate::candidates(machines, &rounds);
+        let scored = [rounds].into_iter().chain(separated).map(|own| (worst(&own), own));
+        rounds =
+            scored.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, best)| best).unwrap_or_default();
         refine::improve(machines, &mut rounds, sharing);
     }
     // The search knows nothing of caches, so it proved nothing.

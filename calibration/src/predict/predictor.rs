@@ -209,7 +209,11 @@ impl Predictor {
             task.slowdown += part * of_cache * of_queues;
             task.slowdown_interval =
                 Interval(add(task.slowdown_interval.0, low), add(task.slowdown_interval.1, high));
-            task.bandwidth_gbs.0 += f64::from(placed.copies) * breakdown.solo[job] / of_queues;
+            // A fitted task's slowdown refers to its solo run as it was measured.
+            let pool = model.wiring.pool(mix.memory_node(job));
+            let fitted = pool.and_then(|pool| pool.task(&mix.jobs[job].source));
+            let solo = breakdown.solo[job] * fitted.map_or(1.0, |own| own.solo_residual.exp());
+            task.bandwidth_gbs.0 += f64::from(placed.copies) * solo / of_queues;
             breakdown.add_costs(job, part * of_cache * (of_queues - 1.0), &mut task.costs);
             competition.iter().for_each(|shared| shared.add_cost(job, part, &mut task.costs));
             if task.placement.iter().all(|other| other.copies < placed.copies) {

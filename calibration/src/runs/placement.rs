@@ -9,7 +9,7 @@ use contend_formats::units::{CacheId, CpuId, Gbs};
 
 use super::{Run, group_rows};
 use crate::Error;
-use crate::deal::{Cores, Dealer, Hand, Place, Slot};
+use crate::deal::{Cores, Dealer, Hand, MAX_CORES, Place, Slot};
 
 fn local(site: Site) -> Site {
     Site { memory_node: site.node, ..site }
@@ -50,9 +50,6 @@ pub(crate) fn implied_topology(rows: &[Row]) -> Option<Topology> {
     }
     Some(topology)
 }
-
-/// No machine has more at one site.
-const MAX_CORES: u32 = 65_536;
 
 /// The cores that rows are dealt to. Without a topology each site is one group, whose cores are
 /// made up as they are needed.

@@ -13,12 +13,17 @@ use crate::table::{Table, printable};
 pub fn profile(profile: &Profile) -> String {
     let (machine, tasks): (Vec<&Parameter>, Vec<&Parameter>) =
         profile.parameters.iter().partition(|parameter| parameter.task.is_none());
+    let is_of_program =
+        |parameter: &&Parameter| parameter.key() == Some(ParameterKey::EvictedSlowdown);
+    let (programs, tasks): (Vec<&Parameter>, Vec<&Parameter>) =
+        tasks.into_iter().partition(is_of_program);
     let notes = profile.notes.iter().map(|note| format!("Note: {}\n", printable(note))).collect();
     let parts = [
         headline(profile),
         capacities(&profile.resources),
         machine_parameters(&machine),
         task_parameters(&tasks),
+        program_parameters(profile, &programs),
         validation(&profile.validation),
         notes,
         origin_line(profile.conditions.origin),
@@ -95,7 +100,32 @@ fn machine_parameters(parameters: &[&Parameter]) -> String {
         let name = at_site(&parameter.name, parameter.site);
         table.row([name, figures::parameter(parameter), parameter.unit.clone(), interval]);
     }
-    table.to_string()
+    if parameters.is_empty() { String::new() } else { table.to_string() }
+}
+
+/// One line per program of a table of run times.
+fn program_parameters(profile: &Profile, evicted: &[&Parameter]) -> String {
+    let mut table = Table::new([
+        "program",
+        "seconds alone",
+        "most suffered",
+        "most caused",
+        "without its cache",
+    ]);
+    for program in profile.programs.iter().flat_map(|all| &all.tasks) {
+        let Some(parameter) = evicted.iter().find(|own| own.task.as_ref() == Some(&program.name))
+        else {
+            continue;
+        };
+        table.row([
+            program.name.clone(),
+            or_dash(program.seconds, number),
+            or_dash(program.most_suffered, figures::slowdown),
+            or_dash(program.most_caused, figures::slowdown),
+            format!("{}×", figures::parameter(parameter)),
+        ]);
+    }
+    if evicted.is_empty() { String::new() } else { table.to_string() }
 }
 
 /// One line per task. The intervals are left to the report and the JSON.

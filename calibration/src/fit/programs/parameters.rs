@@ -22,8 +22,8 @@ pub(super) fn of(table: &Table, unknowns: &Unknowns, estimate: &Estimate) -> Vec
         let seen = table.suffered(index).and_then(largest).unwrap_or(1.0);
         let bound = at_least(evicted.low().min(seen).max(1.0));
         let parameter = match table.suffered(index) {
-            Some(_) => estimated(ParameterKey::MissPenalty, evicted, bound),
-            None => bounded(ParameterKey::MissPenalty, bound),
+            Some(_) => estimated(ParameterKey::EvictedSlowdown, evicted, bound),
+            None => bounded(ParameterKey::EvictedSlowdown, bound),
         };
         parameters.push(Parameter { task: Some(task.name.clone()), ..parameter });
     }

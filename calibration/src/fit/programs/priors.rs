@@ -4,6 +4,8 @@
 //! measured in 1 to 11 ways of a cache. The scatter within a table and both model errors were chosen
 //! on the trials in docs/caches.md, whose figures they therefore flatter.
 
+use contend_formats::parameter::ParameterKey;
+
 use crate::fit::estimate::Prior;
 
 /// The model's error as a part of a slowdown's excess over 1: where a table's neighbours are known only
@@ -20,7 +22,7 @@ pub(super) const SOLO_COST_SHARE: f64 = 0.6;
 pub(super) const SOLO_COST_SIGMA: f64 = 0.7;
 
 /// A reporter shows a cache's policy, which may be anything from random to LRU.
-pub(crate) const ANY_POLICY: Prior = Prior { mean: 0.0, sigma: 2.0 };
+pub(crate) const ANY_POLICY: Prior = Prior::of(ParameterKey::Recency);
 /// Run times alone do not. Random replacement makes a slowdown the product of a sensitivity and a
 /// pressure, as it nearly is in real pairs.
 pub(super) const RANDOM_POLICY: Prior = Prior::fixed(-22.0);

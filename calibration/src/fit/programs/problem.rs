@@ -22,8 +22,6 @@ const TRAFFIC_SIGMA: f64 = 0.5;
 const KERNEL_STALL_SHARE: f64 = 0.7;
 /// The search for a stream's rate starts at this many GB/s for each unit of log slowdown that it caused.
 const GBS_PER_EFFECT: f64 = 2.5;
-/// A task that never ran alone may have been slowed this much in its fastest run.
-const UNKNOWN_SOLO_SIGMA: f64 = 0.3;
 
 /// How one task of the table enters the fit.
 #[derive(Debug, Clone, Copy)]
@@ -82,9 +80,13 @@ impl Role {
                 Unknown::program(all, &task.name, start, setting)
             }
         };
-        let sigma = task.solo.map_or(UNKNOWN_SOLO_SIGMA, |_| SOLO_ROUGHNESS);
-        let prior = if task.is_timed { Prior { mean: 0.0, sigma } } else { Prior::fixed(0.0) };
-        let offset = all.add(ProgramParameters::key(ParameterKey::RoundTrip, &task.name), prior);
+        // A task that never ran alone may have been slowed much even in its fastest run.
+        let prior = match task.solo {
+            Some(_) => Prior::around(1.0, SOLO_ROUGHNESS),
+            None if task.is_timed => Prior::of(ParameterKey::SoloSlowdown),
+            None => Prior::fixed(0.0),
+        };
+        let offset = all.add(ProgramParameters::key(ParameterKey::SoloSlowdown, &task.name), prior);
         Self::Program { unknown, offset, is_probe }
     }
 

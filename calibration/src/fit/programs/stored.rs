@@ -89,7 +89,11 @@ impl Programs {
             let own: Vec<Param> =
                 ProgramParameters::KEYS.into_iter().map(find).collect::<Option<_>>()?;
             let parameters = ProgramParameters::of(own.try_into().ok()?);
-            Some(Stored { task: task.clone(), parameters, offset: find(ParameterKey::RoundTrip)? })
+            Some(Stored {
+                task: task.clone(),
+                parameters,
+                offset: find(ParameterKey::SoloSlowdown)?,
+            })
         };
         let tasks = stored.tasks.iter().map(open).collect::<Option<_>>()?;
         Some(Self {

@@ -16,7 +16,7 @@ Examples:
   contend fit contend-results/measurements.csv --out profile.json
   contend fit runs.csv mlc.txt --out profile.json
 
-A CSV file needs the columns task, cores and bandwidth_gbs. Rows with the same run ran together.";
+A CSV file needs the columns task, cores, and bandwidth_gbs or seconds. Rows with the same run ran together.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]

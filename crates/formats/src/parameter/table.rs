@@ -158,11 +158,13 @@ parameters! {
 
     // A program in a last-level cache.
     CacheSize: "cache_size", "MB", near_runs(0.7), None, "the part of a last-level cache that tasks can hold";
-    Footprint: "footprint", "MB", near_runs(1.0), None, "the data that the task keeps touching";
-    ReuseRate: "reuse_rate", "GB/s", near_runs(1.5), None, "how fast it touches those data when it runs alone";
-    StreamRate: "stream_rate", "GB/s", near_runs(1.5), None, "its traffic to data that no cache would hold";
-    MissCost: "miss_cost", "ns", near_runs(1.0), None, "the time that one more miss adds to its run";
-    MissPenalty: "miss_penalty", "× alone", near_runs(1.0), None, "the time that it would add by losing the whole cache";
+    Footprint: "footprint", "MB", near_runs(5.0), None, "the data that the task keeps touching";
+    ReuseRate: "reuse_rate", "GB/s", near_runs(5.0), None, "how fast it touches those data when it runs alone";
+    StreamRate: "stream_rate", "GB/s", near_runs(5.0), None, "what it fetches and never finds again";
+    MissCost: "miss_cost", "ns", near_runs(5.0), None, "the time that one more miss adds to its run";
+    Recency: "recency", "share", logit(0.0, 2.0), None, "the cache's policy, from 0 for random replacement to 1 for LRU";
+    SoloSlowdown: "solo_slowdown", "× alone", log(0.0, 0.3), None, "the slowdown of the run that its others are set against";
+    EvictedSlowdown: "evicted_slowdown", "× alone", DERIVED, None, "its slowdown without its cache, on an idle memory";
 
     // One core's sweep of chains and work.
     Capacity: "capacity", "tokens", log(0.0, 0.7), Some(Higher), "C: how many tokens' work one core does at once";

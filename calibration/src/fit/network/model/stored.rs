@@ -15,13 +15,11 @@ use super::kriging::Correlation;
 use super::mix::Model;
 use super::parameters::{MemoryParameters, of_task};
 use super::wiring::{Pool, Wiring};
-use crate::deal::Cores;
+use crate::deal::{Cores, MAX_CORES};
 use crate::fit::estimate::{Estimate, Parameters, Prior, to_search_scale};
 
 /// On the scale of its search every value is a logarithm, a logit or a small coefficient.
 const MAX_SEARCHED: f64 = 50.0;
-/// No machine has more, and a damaged file must not take all the memory there is.
-const MAX_CORES: u32 = 65_536;
 
 /// The values that have fields of their own, in the order of the covariance's first rows.
 fn named_values(stored: &FittedNetwork) -> Vec<(Key, Option<f64>)> {

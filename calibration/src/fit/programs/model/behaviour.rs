@@ -96,7 +96,7 @@ impl ProgramParameters {
         ParameterKey::StreamRate,
         ParameterKey::MissCost,
         ParameterKey::StallShare,
-        ParameterKey::QueueShare,
+        ParameterKey::Recency,
     ];
 
     pub(crate) fn key(parameter: ParameterKey, name: &str) -> Key {
