@@ -22,6 +22,8 @@ const COUNTS: &str = " Performance counter stats for './job':
 /// Counts from a file stand in for an instrument, so the command runs natively and nothing else does.
 const QUICK: [&str; 6] =
     ["profile", "--out", "job.json", "--perf-stat", "counts.txt", "--no-cache-probes"];
+const SLICED: [&str; 7] =
+    ["profile", "--out", "job.json", "--perf-stat", "counts.txt", "--budget=8s", "--turns=slices"];
 /// Leaves a child, a daemon and a process that ignores SIGTERM, and writes down their ids.
 const FAMILY: &str = "sleep 600 & echo $! > ids
     (setsid sh -c 'echo $$ >> ids; exec sleep 600' &)
@@ -276,19 +278,8 @@ fn probes_of_the_cache_are_taken_in_slices_and_predicted_from() {
     if !has_two_cores(&scratch) {
         return;
     }
-    let options = [
-        "profile",
-        "--out",
-        "job.json",
-        "--perf-stat",
-        "counts.txt",
-        "--budget",
-        "8s",
-        "--turns",
-        "slices",
-    ];
     let command = ["--", "sh", "-c", "i=0; while [ $i -lt 50000 ]; do i=$((i+1)); done"];
-    let shown = scratch.text(&[&options[..], &command].concat());
+    let shown = scratch.text(&[&SLICED[..], &command].concat());
     assert!(shown.contains("a stream of") && shown.contains("time slices"), "{shown}");
     scratch.write("runs.csv", "task,cores,bandwidth_gbs\nscan,1,12\nscan,4,41\nscan,12,58\n");
     scratch.text(&["fit", "runs.csv", "--out", "machine.json"]);
@@ -310,18 +301,7 @@ fn copies_that_clash_in_slices_are_timed_in_whole_runs() {
     }
     // The lock is gone with its holder, however that ends.
     let command = ["--", "flock", "--nonblock", "lock", "sleep", "0.2"];
-    let options = [
-        "profile",
-        "--out",
-        "job.json",
-        "--perf-stat",
-        "counts.txt",
-        "--budget",
-        "8s",
-        "--turns",
-        "slices",
-    ];
-    let task = scratch.json(&[&options[..], &command].concat());
+    let task = scratch.json(&[&SLICED[..], &command].concat());
     assert_eq!(task["cache"]["sliced"], false);
     assert!(task["conditions"]["warnings"].to_string().contains("several copies"), "{task}");
 }

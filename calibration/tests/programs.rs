@@ -1,6 +1,6 @@
 //! Simulated programs through the real probes, against co-runs in a simulated set-associative cache.
 
-#![allow(clippy::unwrap_used)]
+#![allow(clippy::unwrap_used, clippy::print_stdout)]
 
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;

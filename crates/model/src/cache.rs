@@ -59,17 +59,17 @@ impl MissCurve {
         let stream = self.stream_rate + MIN_MISS_RATIO * self.reuse_rate;
         let mut rates = Rates { misses: stream, held: stream, growth: stream };
         let passes = self.reuse_rate * time / self.footprint;
-        let policies: [(f64, fn(f64, f64) -> Rates); 2] =
-            [(1.0 - self.recency, Rates::under_random), (self.recency, Rates::under_lru)];
-        for (weight, policy) in policies {
+        let mut add = |weight: f64, policy: fn(f64, f64) -> Rates| {
             if weight > MIN_MISS_RATIO && self.reuse_rate > 0.0 {
-                let (own, rate) =
-                    (policy(passes.max(f64::MIN_POSITIVE), self.knee), weight * self.reuse_rate);
+                let own = policy(passes.max(f64::MIN_POSITIVE), self.knee);
+                let rate = weight * self.reuse_rate;
                 rates.misses += rate * own.misses;
                 rates.held += rate * own.held;
                 rates.growth += rate * own.growth;
             }
-        }
+        };
+        add(1.0 - self.recency, Rates::under_random);
+        add(self.recency, Rates::under_lru);
         rates
     }
 }

@@ -40,7 +40,7 @@ pub(crate) struct Population {
 /// One population for each parameter of a program that has a prior of its own.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Populations {
-    /// As a part of the cache.
+    /// In MB.
     pub(super) footprint: Population,
     pub(super) reuse_rate: Population,
     pub(super) knee: Population,
@@ -51,7 +51,7 @@ pub(crate) struct Populations {
 /// A few run times show a program's sensitivity and its pressure, and little else. So the programs
 /// of a table differ mainly in the cost of a miss and in their streams.
 pub(super) const IN_A_TABLE: Populations = Populations {
-    footprint: Population { typical: 0.22, scatter: 0.25, shift: 1.0 },
+    footprint: Population { typical: 7.4, scatter: 0.25, shift: 1.0 },
     reuse_rate: Population { typical: 0.6, scatter: 0.5, shift: 0.6 },
     knee: Population { typical: 1.0, scatter: 0.15, shift: 0.15 },
     stream_rate: Population { typical: 0.09, scatter: 1.8, shift: 1.0 },
@@ -60,7 +60,7 @@ pub(super) const IN_A_TABLE: Populations = Populations {
 
 /// Probes of known pace show a whole curve, so these are as wide as real programs differ.
 pub(crate) const PROBED: Populations = Populations {
-    footprint: Population { typical: 0.3, scatter: 1.2, shift: 0.0 },
+    footprint: Population { typical: 10.0, scatter: 1.2, shift: 0.0 },
     reuse_rate: Population { typical: 1.0, scatter: 2.0, shift: 0.0 },
     knee: Population { typical: 1.0, scatter: 1.4, shift: 0.0 },
     stream_rate: Population { typical: 0.09, scatter: 2.4, shift: 0.0 },

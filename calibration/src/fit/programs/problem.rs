@@ -74,7 +74,7 @@ impl Role {
                 let caused = mean(table.caused(index).into_iter().map(f64::ln));
                 let counted = task.traffic.map(|gbs| gbs.0 * (1.0 - setting.write_share));
                 let guessed = caused.map(|effect| GBS_PER_EFFECT * effect.max(SOLO_ROUGHNESS));
-                let mut start = Start::typical(IN_A_TABLE, setting.cache_mb, RANDOM_POLICY);
+                let mut start = Start::typical(IN_A_TABLE, RANDOM_POLICY);
                 start.curve.footprint = footprint_mb.unwrap_or(start.curve.footprint);
                 start.curve.stream_rate = counted.or(guessed).unwrap_or(start.curve.stream_rate);
                 Unknown::program(all, &task.name, start, setting)

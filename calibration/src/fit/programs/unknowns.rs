@@ -27,11 +27,10 @@ pub(crate) struct Start {
 }
 
 impl Start {
-    /// The typical program of these populations, in a cache of this size.
-    pub(crate) fn typical(of: Populations, cache_mb: f64, policy: Prior) -> Self {
-        let footprint = of.footprint.typical * cache_mb;
+    /// The typical program of these populations.
+    pub(crate) fn typical(of: Populations, policy: Prior) -> Self {
         let curve = MissCurve::new(
-            footprint,
+            of.footprint.typical,
             of.reuse_rate.typical,
             of.knee.typical,
             of.stream_rate.typical,
@@ -146,9 +145,7 @@ pub(crate) fn believe_programs(
     programs: &[Unknown],
     unsized_ones: &[Unknown],
 ) {
-    let cache_mb = programs.first().map_or(1.0, |first| first.setting.cache_mb);
-    let footprint = Population { typical: of.footprint.typical * cache_mb, ..of.footprint };
-    believe_alike(problem, unsized_ones, |own| own.footprint, footprint);
+    believe_alike(problem, unsized_ones, |own| own.footprint, of.footprint);
     believe_alike(problem, programs, |own| own.reuse_rate, of.reuse_rate);
     believe_alike(problem, programs, |own| own.knee, of.knee);
     believe_alike(problem, programs, |own| own.stream_rate, of.stream_rate);

@@ -18,7 +18,7 @@ const MIN_STEP: f64 = 1.05;
 /// A typical program, one that outgrows the cache, and two with a cliff where the probes show their
 /// largest step.
 pub(super) fn starts(cache: &CacheEvidence, setting: Setting) -> Vec<Start> {
-    let typical = Start::typical(PROBED, setting.cache_mb, ANY_POLICY);
+    let typical = Start::typical(PROBED, ANY_POLICY);
     let mut large = typical;
     (large.curve.footprint, large.curve.stream_rate) =
         (1.5 * setting.cache_mb, large.curve.reuse_rate);
