@@ -111,9 +111,14 @@ fn version_1_profiles_predict_what_they_did_when_released() {
                 assert_close(&released[field], &now[field], tolerance, &what);
             }
             // Its intervals had fixed allowances, where today's have the priors of their widths.
-            for end in 0..2 {
-                let field = "slowdown_interval";
-                assert_close(&released[field][end], &now[field][end], 0.12, &what);
+            let [then, ends] = [released, now].map(|task| &task["slowdown_interval"]);
+            assert_close(&then[0], &ends[0], 0.12, &what);
+            if mix.split(' ').nth(index).is_some_and(|task| task.starts_with("task.json")) {
+                // The file says nothing of the cache, so the interval now allows for losing it.
+                let [then, now] = [then, ends].map(|ends| ends[1].as_f64().unwrap());
+                assert!((0.88..2.5).contains(&(now / then)), "{what}: {now}, was {then}");
+            } else {
+                assert_close(&then[1], &ends[1], 0.12, &what);
             }
             assert_eq!(released["limited_by"], now["limited_by"], "{what}");
         }

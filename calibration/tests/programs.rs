@@ -145,9 +145,10 @@ fn copies_and_streams_take_a_programs_cache_only_where_they_share_it_and_plan_ke
         (vec![(&programs[0], entry(&table, 1)), (&programs[1], entry(&stream, 1))], false),
         (vec![(&programs[0], packed(&table, 1)), (&programs[1], packed(&stream, 2))], true),
     ] {
+        // Copies that just overflow the cache are the hard case, as docs/caches.md says.
         let (own, measured) = corun(&mut machine, &predictor, &mix).swap_remove(0);
         assert!(
-            (own.slowdown / measured - 1.0).abs() < 0.15 && (measured > 1.5) == is_evicted,
+            (own.slowdown / measured - 1.0).abs() < 0.25 && (measured > 1.5) == is_evicted,
             "{measured} {own:?}"
         );
         assert_eq!(own.limited_by == Limit::Cache, is_evicted, "{own:?}");

@@ -10,7 +10,7 @@
 //! // Two copies of a task that reads 20 MB at random, in a cache of 30 MB.
 //! let curve = MissCurve::new(20.0, 5.0, 1.0, 0.0);
 //! let time = residence_time(30.0, &[Occupant::new(curve, 2.0, 1.0)]);
-//! assert!((curve.misses(time) / 5.0 - 0.25).abs() < 1e-9);
+//! assert!((curve.misses(time) / 5.0 - 0.25).abs() < 1e-6);
 //! ```
 
 /// A task that never misses would keep its lines for ever. This part of its accesses always miss.

@@ -7,6 +7,9 @@ use contend_formats::units::{Gbs, Interval};
 use super::priors::{PREFETCH_SLACK, PROBE_ERROR};
 use crate::stats::{largest, median, noise_of_median, z90};
 
+/// About the most bus traffic that one core causes, updating in place.
+const MAX_CORE_GBS: f64 = 60.0;
+
 /// Bounds a program's traffic from probes alone, for when nothing counted its misses.
 ///
 /// It is at least what the program took from the kernels. It is at most what an unpaced kernel
@@ -25,13 +28,15 @@ pub fn traffic_from_probes(probes: &[Probe], busy_cores: Option<f64>) -> (Gbs, I
     (Gbs(high), Interval::between(low, high))
 }
 
-/// The same from all the streaming probes in a task file. Without any, nothing bounds the traffic.
+/// The same from all the streaming probes in a task file. Without any, the bound is what the
+/// fastest cores can draw.
 pub fn traffic_bounds(task: &TaskFile) -> (Gbs, Interval) {
     let of_cache = task.cache.iter().flat_map(|cache| &cache.probes);
     let streams = of_cache.filter(|probe| probe.footprint_bytes.is_none()).filter_map(as_probe);
     let probes: Vec<Probe> = task.probes.iter().cloned().chain(streams).collect();
     if probes.is_empty() {
-        return (Gbs(0.0), Interval(Some(0.0), None));
+        let high = MAX_CORE_GBS * task.busy_cores.unwrap_or(1.0);
+        return (Gbs(high), Interval::between(0.0, high));
     }
     traffic_from_probes(&probes, task.busy_cores)
 }
@@ -62,6 +67,12 @@ fn max_fullness(probe: &Probe) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn without_probes_the_traffic_is_unknown_and_not_none() {
+        let task = TaskFile { busy_cores: Some(2.0), ..TaskFile::default() };
+        assert_eq!(traffic_bounds(&task), (Gbs(120.0), Interval::between(0.0, 120.0)));
+    }
 
     #[test]
     fn probes_alone_bound_the_traffic_from_both_sides() {

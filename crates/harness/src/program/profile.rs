@@ -46,6 +46,8 @@ pub enum Instrument {
     /// Slowdowns beside paced kernels. They only bound the traffic, which takes a model, so the
     /// task's bandwidth is left for `contend_calibration::predict::traffic_from_probes`.
     Probes,
+    /// None: the program is only timed.
+    Clock,
 }
 
 /// How to measure a program.
@@ -131,9 +133,14 @@ pub fn profile_alone(
     }
     match profiler.traffic()? {
         Some(traffic) => traffic.write_into(&mut profiler.task),
-        None => profiler.task.source = Source::Probes,
+        None => {
+            profiler.task.source = Source::Probes;
+            let bound = "probes, which only bound it".into();
+            profiler.task.conditions.instruments.insert("bandwidth".into(), bound);
+        }
     }
-    if probe || profiler.task.source == Source::Probes && options.budget.is_none() {
+    let is_last_resort = matches!(options.instrument, Instrument::Best) && options.budget.is_none();
+    if probe || profiler.task.source == Source::Probes && is_last_resort {
         profiler.probe()?;
     }
     profiler.task.conditions.seconds = Some(started.elapsed().as_secs_f64());
@@ -165,7 +172,7 @@ impl Profiler<'_> {
     fn traffic(&mut self) -> Result<Option<Traffic>, Error> {
         match &self.options.instrument {
             Instrument::PerfStat(stat) => self.by_perf_stat(stat).map(Some),
-            Instrument::Probes => self.time(None).map(|_| None),
+            Instrument::Probes | Instrument::Clock => self.time(None).map(|_| None),
             Instrument::Cachegrind if !valgrind::is_installed() => Err(Error::NoValgrind),
             Instrument::Cachegrind => {
                 let (native, _) = self.time(None)?;
@@ -301,8 +308,6 @@ impl Profiler<'_> {
         let conditions = &mut self.task.conditions;
         conditions.warnings.extend(warnings);
         conditions.kernel_version = Some(contend_kernels::VERSION);
-        let bound = || "probes, which only bound it".into();
-        conditions.instruments.entry("bandwidth".into()).or_insert_with(bound);
         Ok(())
     }
 

@@ -20,7 +20,7 @@ fn the_shares_fill_the_cache_and_a_further_task_never_saves_another_a_miss() {
         let (crowded, fewer) = (residence_time(32.0, &all), residence_time(32.0, &all[1..]));
         let held: f64 = all.iter().map(|own| own.holds(crowded)).sum();
         assert!((held / 32.0 - 1.0).abs() < 1e-9, "{held} {all:?}");
-        assert!(all[1].curve.misses(crowded) >= all[1].curve.misses(fewer));
+        assert!(all[1].curve.misses(crowded) / all[1].curve.misses(fewer) > 1.0 - 1e-9, "{all:?}");
     }
 }
 

@@ -71,6 +71,8 @@ pub(crate) fn remeasure(
     options.instrument = match task.source {
         Source::Counters => Instrument::Counters,
         Source::Cachegrind => Instrument::Cachegrind,
+        // Probes of the cache are not compared, so they are not taken again.
+        Source::Probes if task.probes.is_empty() => Instrument::Clock,
         Source::Probes => Instrument::Probes,
         Source::Typed => Instrument::Best,
         other => bail!(
