@@ -12,6 +12,11 @@ use crate::fit::network::model::{Mix, Model};
 const NOTABLE_ALLOWANCE: f64 = 1.05;
 const PROFILE_AGAIN: &str = "Its task file says nothing of the cache, so the interval allows for losing it. \
      `contend profile` on two cores under one cache would narrow the interval.";
+/// Probes on a shared host may have met a time when the CPUs shared less than they will later. This
+/// part of the allowance then stays, on a log scale. It is a judgement, made on the runs in docs/caches.md.
+const DRIFTED_SHARE: f64 = 0.5;
+const PROFILE_ELSEWHERE: &str = "It was probed on a host that drifts, so the interval allows for more \
+     loss of cache than the probes showed. Profiling on a physical machine would narrow the interval.";
 
 /// One job's slowdown, which is the product of its two parts.
 pub(super) struct Slowdown {
@@ -61,6 +66,13 @@ pub(super) fn of(
         } else {
             joined(values[job], of_programs, own.of_queues, own.interval)
         };
+        if resolved[job].occupant.as_ref().is_some_and(|program| program.has_drifted) {
+            let allowed = allowance(model, mix, &breakdown.traffic, job).powf(DRIFTED_SHARE);
+            own.interval.1 = own.interval.1.map(|high| high * allowed);
+            if allowed > NOTABLE_ALLOWANCE {
+                own.advice = Some(PROFILE_ELSEWHERE.into());
+            }
+        }
         own.advice = gap.map(|gap| gap.to_string()).or(own.advice.take());
     }
     slowdowns

@@ -33,6 +33,8 @@ const MISS_COUNT_SIGMA: f64 = 0.5;
 const NEGLIGIBLE_GBS: f64 = 0.01;
 /// Stall counters also count waits for caches, and miss waits that overlap work.
 const STALL_COUNTER_SIGMA: f64 = 0.5;
+/// Slowdowns on a machine of its own repeat within a third of this.
+const DRIFTING_SCATTER: f64 = 0.06;
 /// `corun` gives the median of five rounds, which scatters this part as much as one round.
 const CORUN_NOISE_SHARE: f64 = 0.55;
 
@@ -121,5 +123,6 @@ pub(in crate::predict) fn infer(
         as_victim: None,
         as_neighbour: None,
         is_from_table: false,
+        has_drifted: cache.sliced || scatter(task, cache) > DRIFTING_SCATTER,
     }))
 }

@@ -20,6 +20,8 @@ pub(crate) struct Occupant {
     pub(super) as_victim: Option<Gap>,
     pub(super) as_neighbour: Option<Gap>,
     pub(super) is_from_table: bool,
+    /// Whether it was probed on a host that drifts, whose CPUs may share the cache only part of the time.
+    pub(in crate::predict) has_drifted: bool,
 }
 
 impl Occupant {
@@ -45,6 +47,7 @@ impl Occupant {
             as_victim: Gap::as_victim(&stored.task, all()),
             as_neighbour: Gap::as_neighbour(&stored.task, all()),
             is_from_table: true,
+            has_drifted: false,
         })
     }
 
