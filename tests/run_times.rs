@@ -137,3 +137,12 @@ fn a_damaged_profile_of_run_times_is_refused() {
     scratch.write("p.json", profile.to_string());
     scratch.refuses(&["predict", "--profile", "p.json", "db"], &["damaged"]);
 }
+
+#[test]
+fn a_run_that_the_model_cannot_follow_is_held_and_warned_of() {
+    let (scratch, fit) = fitted(&(table() + "odd,calc,2,120,\n"));
+    assert!(fit["notes"].to_string().contains("misses the run calc:2"), "{fit}");
+    let answer = scratch.json(&["predict", "--profile", "p.json", "calc:2"]);
+    assert!(ends(&answer["tasks"][0])[1] >= 3.0, "{answer}");
+    assert!(answer["warnings"].to_string().contains("cannot follow"), "{answer}");
+}

@@ -10,7 +10,7 @@ use contend_formats::task::TaskFile;
 use contend_formats::topology::Spread;
 use contend_formats::units::{Gbs, Interval};
 
-use super::cache::Competition;
+use super::cache::{Competition, hold_fitted_runs};
 use super::costs::Breakdown;
 use super::dealing::{check_counts, cpus_of, deal_mix};
 use super::program::Program;
@@ -244,19 +244,26 @@ impl Predictor {
         let all = (self.outdated.clone().into_iter().chain(overfull).chain(assumed))
             .chain(warnings::of(model, mix, &breakdown));
         let mut said = HashSet::new();
-        let gaps =
-            self.known.programs.iter().filter(|_| competition.is_some()).flat_map(|programs| {
-                let cores: usize = slots.iter().map(Vec::len).sum();
-                let is_beyond = !self.is_measured && cores > programs.most_cores as usize;
-                [
-                    is_beyond.then_some(Gap::NoMachine),
-                    (!programs.estimate.converged).then_some(Gap::Unconverged),
-                ]
-            });
+        let gaps = self.gaps(dealt, &mut tasks).into_iter().map(|gap| gap.to_string());
         let warnings = all
             .map(|warning| warning.to_string())
-            .chain(gaps.flatten().map(|gap| gap.to_string()))
+            .chain(gaps)
             .filter(|text| said.insert(text.clone()));
         Prediction { origin: self.origin, tasks, warnings: warnings.collect() }
+    }
+
+    /// What the profile's table of run times leaves in doubt about a mix of its programs.
+    fn gaps(&self, dealt: &Dealt, tasks: &mut [TaskPrediction]) -> Vec<Gap> {
+        let Some(programs) = self.known.programs.as_ref().filter(|_| dealt.competition.is_some())
+        else {
+            return Vec::new();
+        };
+        let cores: usize = dealt.slots.iter().map(Vec::len).sum();
+        let mut gaps = hold_fitted_runs(programs, tasks);
+        gaps.extend(
+            (!self.is_measured && cores > programs.most_cores as usize).then_some(Gap::NoMachine),
+        );
+        gaps.extend((!programs.estimate.converged).then_some(Gap::Unconverged));
+        gaps
     }
 }

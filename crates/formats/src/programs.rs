@@ -41,4 +41,19 @@ pub struct FittedProgram {
     pub most_suffered: Option<f64>,
     /// The most that a task beside it was slowed. `None` if none was timed beside it.
     pub most_caused: Option<f64>,
+    /// The fitted runs that timed it, if it was also timed alone.
+    pub runs: Vec<FittedRun>,
+}
+
+/// One program in one fitted run.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct FittedRun {
+    /// Its copies.
+    pub cores: u32,
+    /// The name and the copies of each task that ran with it, in order of their names.
+    pub beside: Vec<(String, u32)>,
+    /// Its measured slowdown.
+    pub slowdown: f64,
 }

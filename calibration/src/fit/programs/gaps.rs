@@ -5,10 +5,10 @@ use std::fmt;
 use contend_formats::profile::Point;
 use contend_formats::programs::{FittedProgram, FittedPrograms};
 
+use super::priors::NOTABLE_MISS;
+
 /// A profile's notes name this many tasks with a gap. `predict` names any that it is asked about.
 const MAX_NOTES: usize = 8;
-/// One run in ten lies outside its interval by design, so only a miss of more than this is named.
-const NOTABLE_MISS: f64 = 0.1;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Gap {
@@ -18,6 +18,7 @@ pub(crate) enum Gap {
     NoMachine,
     Unconverged,
     Missed { run: String },
+    Contradicted { task: String },
 }
 
 fn most<'a>(
@@ -83,6 +84,11 @@ impl fmt::Display for Gap {
             ),
             Self::Unconverged => f.write_str(
                 "The fit of the run times did not converge, so predictions for its programs may be off.",
+            ),
+            Self::Contradicted { task } => write!(
+                f,
+                "The model cannot follow a fitted run of {task:?} in this very mix, so the interval was \
+                 widened to hold that run. Rely on the interval."
             ),
             Self::Missed { run } => write!(
                 f,

@@ -15,6 +15,8 @@ pub(crate) const PROBED_ERROR: f64 = 0.1;
 /// The relative error of a slowdown near 1, and of a time alone, beyond the noise of their repeats.
 pub(super) const ROUGHNESS: f64 = 0.006;
 pub(super) const SOLO_ROUGHNESS: f64 = 0.008;
+/// One run in ten lies outside its interval by design, so only a miss of more than this is named.
+pub(crate) const NOTABLE_MISS: f64 = 0.1;
 
 /// The misses that a program has alone cost this part of what further ones would, since many are
 /// streams that it prefetches. That is a judgement, good to a factor of two.

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use contend_formats::network::Estimated;
 use contend_formats::parameter::ParameterKey;
-use contend_formats::programs::{FittedProgram, FittedPrograms};
+use contend_formats::programs::{FittedProgram, FittedPrograms, FittedRun};
 use nalgebra::{DMatrix, DVector};
 
 use super::model::ProgramParameters;
 use super::problem::{Role, Unknowns};
-use super::table::Table;
+use super::table::{Run, Table};
 use crate::fit::estimate::{Estimate, Param, Parameters, Prior, Problem, Scale, to_search_scale};
 use crate::stats::largest;
 
@@ -43,6 +43,8 @@ pub(super) fn store(table: &Table, unknowns: &Unknowns, estimate: &Estimate) -> 
         program.write_share = unknown.setting.write_share;
         program.most_suffered = table.suffered(index).and_then(largest);
         program.most_caused = largest(table.caused(index));
+        let own = table.timed().filter(|(run, member, _)| run.members[*member].task == index);
+        program.runs = own.filter(|_| task.solo.is_some()).map(fitted_run).collect();
         stored.tasks.push(program);
     }
     let kept: Vec<_> = unknowns.parameters.iter().filter(|(key, _)| key.of.is_some()).collect();
@@ -54,6 +56,14 @@ pub(super) fn store(table: &Table, unknowns: &Unknowns, estimate: &Estimate) -> 
     (stored.model_error, stored.unconverged) = (estimate.model_error, !estimate.converged);
     stored.noise = table.typical_noise();
     stored
+}
+
+fn fitted_run((run, member, slowdown): (&Run, usize, f64)) -> FittedRun {
+    let mut fitted = FittedRun::default();
+    fitted.beside =
+        run.members.iter().map(|other| (other.row.task.clone(), other.row.cores)).collect();
+    (fitted.cores, fitted.slowdown) = (fitted.beside.remove(member).1, slowdown);
+    fitted
 }
 
 impl Programs {

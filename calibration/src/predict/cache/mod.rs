@@ -9,9 +9,11 @@ mod competition;
 mod evidence;
 mod occupant;
 mod probing;
+mod runs;
 mod starts;
 
 pub(super) use self::allowance::allowance;
 pub(super) use self::competition::Competition;
 pub(super) use self::evidence::{has_evidence, infer};
 pub(crate) use self::occupant::Occupant;
+pub(super) use self::runs::hold_fitted_runs;
