@@ -31,4 +31,4 @@ pub use error::Error;
 pub use fit::fit;
 pub use measure::builtin::builtin_workload;
 pub use measure::session::Progress;
-pub use measure::{ProbeBudget, calibrate, check_budget, probe_cache};
+pub use measure::{ProbeBudget, calibrate, check_budget, measure_again, probe_cache};

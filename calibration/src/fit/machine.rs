@@ -4,11 +4,13 @@ use std::collections::BTreeSet;
 
 use contend_formats::machine::Site;
 use contend_formats::measurements::{Family, Measurements, Row};
-use contend_formats::profile::Profile;
+use contend_formats::profile::{Observation, Profile};
+use contend_formats::topology::Topology;
 use contend_formats::units::{Bytes, Gbs};
 
 use super::{levels, network, sharing, summary, tokens};
 use crate::Error;
+use crate::deal::Cores;
 use crate::fit::network::model::Model;
 use crate::runs::{self, placement};
 use crate::validate::score;
@@ -18,8 +20,15 @@ const USUAL_LINE: Bytes = Bytes(64);
 /// Far beyond any machine on either side, for GB/s and for nanoseconds.
 const PLAUSIBLE: std::ops::RangeInclusive<f64> = 1e-9..=1e9;
 
-/// Fits the machine's models to the runs that are not withheld, and scores them on the others.
-pub(super) fn fit(measurements: &Measurements) -> Result<Profile, Error> {
+/// Rows that have been checked and named, with the cores that they ran on.
+struct Prepared {
+    rows: Vec<Row>,
+    line: Bytes,
+    topology: Option<Topology>,
+    cores: Cores,
+}
+
+fn prepare(measurements: &Measurements) -> Result<Prepared, Error> {
     let machine = measurements.conditions.machine.as_ref();
     let line =
         machine.map(|machine| machine.line_bytes).filter(|line| line.0 > 0).unwrap_or(USUAL_LINE);
@@ -32,6 +41,18 @@ pub(super) fn fit(measurements: &Measurements) -> Result<Profile, Error> {
     let topology = described.or_else(|| placement::implied_topology(&rows));
     let cores = placement::cores(&rows, topology.as_ref());
     placement::describe(&mut rows, &cores);
+    Ok(Prepared { rows, line, topology, cores })
+}
+
+/// The observations that a profile of these measurements would hold.
+pub(crate) fn observe(measurements: &Measurements) -> Result<Vec<Observation>, Error> {
+    Ok(summary::observations(&runs::merge(&prepare(measurements)?.rows)))
+}
+
+/// Fits the machine's models to the runs that are not withheld, and scores them on the others.
+pub(super) fn fit(measurements: &Measurements) -> Result<Profile, Error> {
+    let machine = measurements.conditions.machine.as_ref();
+    let Prepared { rows, line, topology, cores } = prepare(measurements)?;
     let mut runs = runs::merge(&rows);
     if runs.is_empty() && !rows.is_empty() {
         return Err(Error::TooNoisy);

@@ -14,6 +14,7 @@ mod tokens;
 use contend_formats::measurements::Measurements;
 use contend_formats::profile::Profile;
 
+pub(crate) use self::machine::observe;
 use crate::Error;
 
 /// Fits the model to the runs that are not withheld, and scores it on those that are.

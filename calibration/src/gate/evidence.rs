@@ -61,6 +61,8 @@ pub(super) struct Series {
     pub(super) pool: Pool,
     pub(super) baselines: Vec<Option<Sample>>,
     pub(super) current: Sample,
+    /// The log costs that `current` is the mean of, where it was measured more than once.
+    pub(super) repeats: Vec<f64>,
 }
 
 /// A change in log cost, beside what chance can do.
@@ -154,7 +156,31 @@ pub(super) fn weigh(series: &[Series], runs: usize) -> Vec<Evidence> {
             sigma: (estimate.value + offset.map_or(0.0, |offset| offset.variance)).sqrt(),
         }
     };
-    series.iter().zip(&residuals).map(evidence).collect()
+    let mut evidence: Vec<Evidence> = series.iter().zip(&residuals).map(evidence).collect();
+    credit_repeats(&mut evidence, series);
+    evidence
+}
+
+/// Narrows the intervals of metrics that were measured more than once.
+///
+/// Repeats in a row average out only the part of the noise that is quick enough to show between
+/// them, and not what changes from day to day. What counts as significant stays as for one run.
+fn credit_repeats(evidence: &mut [Evidence], series: &[Series]) {
+    let (mut between_repeats, mut between_runs) = (0.0, 0.0);
+    for (evidence, series) in evidence.iter().zip(series).filter(|(_, own)| own.repeats.len() > 1) {
+        between_repeats += Variance::of(series.repeats.iter().copied()).value;
+        between_runs += evidence.sigma.powi(2);
+    }
+    let quick_share = (between_repeats / between_runs).min(1.0);
+    for (evidence, series) in evidence.iter_mut().zip(series) {
+        if series.repeats.len() > 1 {
+            let averaged_out = quick_share * (1.0 - 1.0 / series.repeats.len() as f64);
+            let variance = 1.0 + 1.0 / series.samples().count() as f64;
+            let factor = (1.0 - averaged_out / variance).sqrt();
+            evidence.own.margin *= factor;
+            evidence.offset.margin *= factor;
+        }
+    }
 }
 
 /// Each pool's variance between runs, and its scatter within them.

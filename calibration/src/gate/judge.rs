@@ -3,16 +3,13 @@
 use std::collections::{HashMap, HashSet};
 
 use contend_formats::units::Interval;
-use contend_formats::verdict::{Better, Measure, Metric, Role, Status};
+use contend_formats::verdict::{Better, Measure, Metric, Role, Status, Verdict};
 
 use super::evidence::{self, Evidence, Pool, Sample, Series};
 use super::readings::Reading;
-use super::tolerances::{Allowance, Tolerances};
+use super::tolerances::{Allowance, Tolerances, ruled_out};
 use crate::Error;
 use crate::stats::{mean, median, z90};
-
-/// A pass rules out a regression of twice the tolerance, or of this much more if that is larger.
-const MIN_HEADROOM: f64 = 0.02;
 
 /// The metrics with their statuses.
 pub(super) struct Judged {
@@ -168,6 +165,7 @@ impl<'a> Matched<'a> {
             pool: self.pool,
             baselines,
             current: sample(self.current?),
+            repeats: self.current?.repeats.iter().map(|&value| scale.log_cost(value)).collect(),
         }))
     }
 }
@@ -217,7 +215,7 @@ fn conclude(metric: &mut Metric, evidence: Evidence, fell_behind: bool) {
     metric.change_interval = Interval::between(ends[0].min(ends[1]), ends[0].max(ends[1]));
 
     let tolerance = scale.worse(metric.tolerance);
-    let ruled_out = scale.worse(metric.tolerance + metric.tolerance.max(MIN_HEADROOM));
+    let ruled_out = scale.worse(ruled_out(metric.tolerance));
     let judged = metric.role != Role::Shown;
     // Like links share the noise between runs, so one that fell behind them is no accident of this
     // run, and needs no allowance for the number of metrics.
@@ -284,4 +282,14 @@ pub(super) fn sort(metrics: &mut [Metric]) {
         _ => 0.0,
     };
     metrics.sort_by(|a, b| rank(a).cmp(&rank(b)).then(worse(b).total_cmp(&worse(a))));
+}
+
+pub(super) fn verdict(metrics: &[Metric]) -> Verdict {
+    if metrics.iter().any(|metric| metric.status == Status::Regression) {
+        Verdict::Regression
+    } else if metrics.iter().any(Metric::blocks) {
+        Verdict::Inconclusive
+    } else {
+        Verdict::Pass
+    }
 }

@@ -1,4 +1,4 @@
-//! Decides whether a machine or a program is worse than its baselines.
+//! Decides whether a machine or a program is worse than its baselines, or a build than another.
 //!
 //! ```
 //! use contend_calibration::gate::{Gate, Options, Run};
@@ -13,6 +13,7 @@
 //! # Ok::<(), contend_calibration::Error>(())
 //! ```
 
+mod builds;
 mod comparable;
 mod differences;
 mod evidence;
@@ -21,16 +22,21 @@ mod notes;
 mod readings;
 mod run;
 mod tolerances;
+mod undecided;
 mod variance;
 
 use contend_formats::machine::Conditions;
-use contend_formats::verdict::{Check, Metric, Status, Verdict};
+use contend_formats::measurements::Measurements;
+use contend_formats::verdict::{Check, Status, Verdict};
 
+pub use self::builds::compare_builds;
+use self::notes::Attempt;
 pub use self::readings::Crowd;
 use self::readings::Reading;
 pub use self::run::Run;
 pub use self::tolerances::Tolerances;
-use crate::Error;
+pub use self::undecided::undecided;
+use crate::{Error, fit};
 
 /// How a gate judges.
 #[derive(Debug, Clone, Default)]
@@ -99,16 +105,28 @@ impl Gate {
 
     /// Judges a run.
     pub fn check(&self, current: &Run) -> Result<Check, Error> {
-        self.judge(current, None)
+        self.judge(current, Attempt::First)
     }
 
     /// Judges a second run, made because `first` had a suspect. Only what was past its
     /// tolerance in both runs can fail.
     pub fn recheck(&self, first: &Check, current: &Run) -> Result<Check, Error> {
-        self.judge(current, Some(first))
+        self.judge(current, Attempt::Second(first))
     }
 
-    fn judge(&self, current: &Run, first: Option<&Check>) -> Result<Check, Error> {
+    /// Judges a run once more, with `repeats` of what was [`undecided`] in the `earlier` check of it.
+    /// What that check decided stands.
+    pub fn check_with_repeats(
+        &self,
+        earlier: &Check,
+        current: &Run,
+        repeats: &[Measurements],
+    ) -> Result<Check, Error> {
+        let observations = repeats.iter().map(fit::observe).collect::<Result<Vec<_>, _>>()?;
+        self.judge(current, Attempt::Repeated(earlier, &observations.concat()))
+    }
+
+    fn judge(&self, current: &Run, attempt: Attempt) -> Result<Check, Error> {
         self.baselines[0].require_same_kind(current)?;
         self.admit(current.conditions())?;
         // A run among its own baselines would hide its regression as noise.
@@ -123,23 +141,30 @@ impl Gate {
         let read = |run: &Run| readings::of(run, current, self.options.crowd.as_ref());
         let before: Vec<Vec<Reading>> =
             baselines.iter().map(|run| read(run)).collect::<Result<_, _>>()?;
-        let mut judged = judge::compare(&before, &read(current)?, &self.options.tolerances)?;
+        let mut now = read(current)?;
+        if let Attempt::Repeated(_, again) = attempt {
+            undecided::add_repeats(&mut now, again);
+        }
+        let mut judged = judge::compare(&before, &now, &self.options.tolerances)?;
         if same_run {
             judged.metrics.iter_mut().for_each(|metric| metric.status = Status::Unchanged);
         }
-        if let Some(first) = first {
-            judge::keep_confirmed(&mut judged.metrics, &first.metrics);
+        if let Attempt::Second(earlier) | Attempt::Repeated(earlier, _) = attempt {
+            judge::keep_confirmed(&mut judged.metrics, &earlier.metrics);
+        }
+        if let Attempt::Repeated(earlier, _) = attempt {
+            undecided::keep_decided(&mut judged.metrics, &earlier.metrics);
         }
         judge::sort(&mut judged.metrics);
 
-        let verdict = verdict(&judged.metrics);
+        let verdict = judge::verdict(&judged.metrics);
         let context = notes::Context {
             baselines: &baselines,
             current,
             duplicates: self.duplicates,
             left_out,
             same_run,
-            first,
+            attempt,
             tolerances: &self.options.tolerances,
         };
         Ok(Check {
@@ -148,7 +173,7 @@ impl Gate {
             name: current.name().into(),
             origin: current.conditions().origin,
             baselines: baselines.len(),
-            remeasured: first.is_some(),
+            remeasured: !matches!(attempt, Attempt::First),
             differences: differences::between(&baselines, current, verdict == Verdict::Regression),
             notes: notes::on(&judged, verdict, &context),
             metrics: judged.metrics,
@@ -159,16 +184,6 @@ impl Gate {
 /// Whether a metric that has a say looks worse than it may, so that measuring again is worth it.
 pub fn has_suspect(check: &Check) -> bool {
     check.metrics.iter().any(|metric| metric.blocks() && judge::is_past_tolerance(metric))
-}
-
-fn verdict(metrics: &[Metric]) -> Verdict {
-    if metrics.iter().any(|metric| metric.status == Status::Regression) {
-        Verdict::Regression
-    } else if metrics.iter().any(Metric::blocks) {
-        Verdict::Inconclusive
-    } else {
-        Verdict::Pass
-    }
 }
 
 #[cfg(test)]

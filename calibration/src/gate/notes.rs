@@ -1,5 +1,6 @@
 //! What a reader must know to weigh a verdict, and what to do about it.
 
+use contend_formats::profile::Observation;
 use contend_formats::task::Source;
 use contend_formats::verdict::{Check, Measure, Metric, Status, Verdict};
 
@@ -8,6 +9,16 @@ use super::evidence::ENOUGH_BASELINES;
 use super::judge::{Judged, is_past_tolerance};
 use super::run::Run;
 use super::tolerances::Tolerances;
+
+/// What went before a judgement.
+#[derive(Clone, Copy)]
+pub(super) enum Attempt<'a> {
+    First,
+    /// A whole second run, after this check of the first.
+    Second(&'a Check),
+    /// The first run again, with further observations of what this check of it left undecided.
+    Repeated(&'a Check, &'a [Observation]),
+}
 
 /// How a check came about.
 pub(super) struct Context<'a> {
@@ -18,13 +29,20 @@ pub(super) struct Context<'a> {
     /// Whether the current run was among the baselines given, and whether it was the only one.
     pub(super) left_out: bool,
     pub(super) same_run: bool,
-    pub(super) first: Option<&'a Check>,
+    pub(super) attempt: Attempt<'a>,
     pub(super) tolerances: &'a Tolerances,
 }
 
 pub(super) fn on(judged: &Judged, verdict: Verdict, context: &Context) -> Vec<String> {
     let mut notes = vec![noise(judged, context)];
-    notes.extend(context.first.map(|first| second_run(first, verdict)));
+    match context.attempt {
+        Attempt::First => {}
+        Attempt::Second(first) => notes.push(second_run(first, verdict)),
+        Attempt::Repeated(..) => notes.push(
+            "What the first run could not decide was measured again, and is judged by the mean."
+                .into(),
+        ),
+    }
     notes.extend(remedies(&judged.metrics, verdict));
     notes.extend(on_the_files(context));
     notes.extend(on_the_resources(&judged.metrics, context));
@@ -36,8 +54,7 @@ pub(super) fn on(judged: &Judged, verdict: Verdict, context: &Context) -> Vec<St
         );
     }
     let names: Vec<String> = judged.metrics.iter().map(Metric::name).collect();
-    let unused = context.tolerances.unused(&names).into_iter();
-    notes.extend(unused.map(|pattern| format!("The tolerance for {pattern:?} matches no metric.")));
+    notes.extend(context.tolerances.notes_on_unused(&names));
     notes
 }
 

@@ -16,7 +16,7 @@ use crate::predict::{Placement, Predictor, Request, Task};
 use crate::stats::{median, noise_of_interval, noise_of_median};
 
 /// Less traffic counts as this much. Starting a process moves a few MB, and not the same few each time.
-const MIN_TRAFFIC_GB: f64 = 0.01;
+pub(super) const MIN_TRAFFIC_GB: f64 = 0.01;
 
 /// Copies of a program on a profiled machine.
 #[derive(Debug, Clone)]
@@ -45,6 +45,8 @@ pub(super) struct Reading {
     pub(super) is_lower_bound: bool,
     /// Whether its own run found it lower than its like, as one slow link among several.
     pub(super) is_below_its_like: bool,
+    /// The values that `value` is the geometric mean of, where it was measured more than once.
+    pub(super) repeats: Vec<f64>,
 }
 
 impl Reading {
@@ -67,6 +69,7 @@ impl Reading {
             may_lapse: false,
             is_lower_bound: false,
             is_below_its_like: false,
+            repeats: Vec::new(),
         }
     }
 
@@ -81,7 +84,7 @@ impl Reading {
         Self { noise, scatter: (noise * (samples.max(1) as f64).sqrt()).min(1.0), ..self }
     }
 
-    fn is_usable(&self) -> bool {
+    pub(super) fn is_usable(&self) -> bool {
         let min = if self.metric.measure == Measure::ModelError { 0.0 } else { f64::MIN_POSITIVE };
         (min..=f64::MAX).contains(&self.value)
     }
@@ -145,7 +148,7 @@ fn is_erratic(family: Family) -> bool {
     matches!(family, Family::Levels | Family::Sharing)
 }
 
-fn observed(observation: &Observation, planned: bool) -> impl Iterator<Item = Reading> {
+pub(super) fn observed(observation: &Observation, planned: bool) -> impl Iterator<Item = Reading> {
     let role = match observation.family {
         Family::Cores | Family::Mix => Role::Required,
         family if is_erratic(family) && planned => Role::Shown,

@@ -7,6 +7,7 @@ use contend_formats::resource::{Resource, ResourceKind};
 use contend_formats::task::{Source, TaskFile};
 use contend_formats::topology::{PhysicalCore, Topology};
 use contend_formats::units::{Bytes, CacheId, ClassId, CpuId, Gbs, Interval, NodeId};
+use contend_formats::verdict::Metric;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;

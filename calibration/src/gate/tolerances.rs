@@ -9,6 +9,12 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 const DEFAULT_TOLERANCE: f64 = 0.05;
+const MIN_HEADROOM: f64 = 0.02;
+
+/// A pass rules out a regression of twice the tolerance, and of at least two points more.
+pub(super) fn ruled_out(tolerance: f64) -> f64 {
+    tolerance + tolerance.max(MIN_HEADROOM)
+}
 
 /// A default tolerance, and others for the metrics whose names match a pattern.
 ///
@@ -125,10 +131,11 @@ impl Tolerances {
         Some((rule.allowance, !rule.pattern.ends_with('*')))
     }
 
-    /// The patterns that match none of `names`.
-    pub(super) fn unused(&self, names: &[String]) -> Vec<&str> {
+    /// A note on each pattern that matches none of `names`.
+    pub(super) fn notes_on_unused(&self, names: &[String]) -> Vec<String> {
         let patterns = self.rules.iter().map(|rule| rule.pattern.as_str());
-        patterns.filter(|pattern| !names.iter().any(|name| matches(pattern, name))).collect()
+        let unused = patterns.filter(|pattern| !names.iter().any(|name| matches(pattern, name)));
+        unused.map(|pattern| format!("The tolerance for {pattern:?} matches no metric.")).collect()
     }
 }
 

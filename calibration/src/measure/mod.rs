@@ -1,5 +1,6 @@
 //! Chooses experiments, and runs them within a budget.
 
+mod again;
 pub(crate) mod builtin;
 mod busy;
 mod calibrate;
@@ -18,5 +19,7 @@ mod survey;
 mod tokens;
 pub(crate) mod trial;
 
+pub use self::again::measure_again;
 pub use self::calibrate::{calibrate, check_budget};
+pub(crate) use self::probes::Neighbours;
 pub use self::probes::{ProbeBudget, probe_cache};

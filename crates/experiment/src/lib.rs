@@ -14,6 +14,7 @@
 
 mod disturbance;
 mod machine;
+mod pair;
 mod program;
 pub mod rounds;
 pub mod stats;
@@ -21,4 +22,5 @@ pub mod stats;
 pub use contend_kernels::{Stores, StreamKernel};
 pub use disturbance::{Disturbance, DisturbanceCounts};
 pub use machine::{Experiment, Group, GroupSample, Machine, MachineError, Sample, Workload};
+pub use pair::{Both, PairMachine, Watched};
 pub use program::{Comparison, ProgramMachine, Timed};

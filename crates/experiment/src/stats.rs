@@ -79,7 +79,7 @@ pub fn noise_of_interval(interval: Interval) -> Option<f64> {
 /// error. Unlike a median it moves smoothly when the samples fall into two groups.
 pub fn trimmed_mean(samples: &[f64]) -> Option<(f64, f64)> {
     let sorted = sorted(samples.iter().copied());
-    let cut = sorted.len() * TRIMMED_PERCENT / 100;
+    let cut = trimmed_at_each_end(sorted.len());
     let kept = &sorted[cut..sorted.len() - cut];
     let &[lowest, .., highest] = kept else { return None };
     let middle = mean(kept.iter().copied()).filter(|&middle| middle > 0.0)?;
@@ -89,6 +89,11 @@ pub fn trimmed_mean(samples: &[f64]) -> Option<(f64, f64)> {
     let squares: f64 = winsorised().map(|sample| (sample - centre).powi(2)).sum();
     let standard_error = (squares / (kept.len() * (kept.len() - 1)) as f64).sqrt();
     Some((middle, standard_error / middle))
+}
+
+/// How many of `samples` a [`trimmed_mean`] leaves out at each end.
+pub fn trimmed_at_each_end(samples: usize) -> usize {
+    samples * TRIMMED_PERCENT / 100
 }
 
 fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {

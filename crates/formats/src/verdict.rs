@@ -31,9 +31,9 @@ pub struct Check {
     pub name: String,
     /// Where the current figures came from.
     pub origin: Origin,
-    /// How many distinct baselines there were.
+    /// How many distinct baselines there were. 0 where two builds were measured together.
     pub baselines: usize,
-    /// Whether the figures come from a second run, made because the first looked worse.
+    /// Whether something was measured again, because the first run looked worse or could not tell.
     pub remeasured: bool,
     /// How the current run's conditions differ from the baselines'.
     pub differences: Vec<Difference>,
@@ -44,6 +44,11 @@ pub struct Check {
 }
 
 impl Check {
+    /// Whether an old build, measured in the same check, stands in the place of baselines.
+    pub fn is_of_two_builds(&self) -> bool {
+        self.baselines == 0 && !self.metrics.is_empty()
+    }
+
     /// The metrics that both the baselines and the current run have, the most urgent first.
     pub fn compared(&self) -> Vec<&Metric> {
         let mut compared: Vec<&Metric> =
@@ -89,7 +94,7 @@ pub enum Measure {
     RunTime,
     /// The GB that one run of a program moves.
     Traffic,
-    /// Rate alone over rate together: measured for a machine, predicted for a program.
+    /// Rate alone over rate together: predicted for a task file, and otherwise measured.
     Slowdown,
     /// An identified parameter of the model.
     Parameter,
@@ -97,6 +102,8 @@ pub enum Measure {
     ModelError,
     /// The most that a link or a memory carries, in GB/s.
     Capacity,
+    /// The MB of memory that a program keeps touching.
+    Footprint,
 }
 
 impl Measure {
@@ -110,6 +117,7 @@ impl Measure {
         Self::Parameter,
         Self::ModelError,
         Self::Capacity,
+        Self::Footprint,
     ];
 
     /// The word that begins the names of its metrics.
@@ -123,6 +131,7 @@ impl Measure {
             Self::Parameter => "parameter",
             Self::ModelError => "model-error",
             Self::Capacity => "capacity",
+            Self::Footprint => "footprint",
         }
     }
 }

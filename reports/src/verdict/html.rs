@@ -48,7 +48,10 @@ fn counts(check: &Check) -> Markup {
             &figure(|m| m.status == Status::Improved),
             "significant, and past the tolerance",
         ),
-        tile("Baselines", &check.baselines.to_string(), "distinct runs"),
+        match check.is_of_two_builds() {
+            true => tile("Baselines", "1", "the old command, measured with the new"),
+            false => tile("Baselines", &check.baselines.to_string(), "distinct runs"),
+        },
     ])
 }
 
@@ -82,7 +85,7 @@ fn changes(check: &Check, compared: &[&Metric]) -> Result<Section, Error> {
     Ok(Section::new(
         "Changes",
         html! {
-            p { "The metrics that most need attention. More is better for bandwidth and capacity, and less for times, traffic, slowdown and error." }
+            p { "The metrics that most need attention. More is better for bandwidth and capacity, and less for times, traffic, footprint, slowdown and error." }
             (chart::grid([chart.draw()])?)
             (table(true).folded("Every metric that needs attention"))
             (table(false).folded("The other metrics"))
@@ -114,6 +117,7 @@ fn before_and_after(compared: &[&Metric]) -> Result<Section, Error> {
         (Measure::Latency, "Latency: less is better"),
         (Measure::RunTime, "Run time: less is better"),
         (Measure::Traffic, "Traffic of one run: less is better"),
+        (Measure::Footprint, "Footprint: less is better"),
         (Measure::Slowdown, "Slowdown: less is better"),
     ];
     let charts = chart::grid(charts.into_iter().filter_map(chart).map(RowChart::draw))?;

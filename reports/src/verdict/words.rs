@@ -36,7 +36,11 @@ pub(super) fn tally(check: &Check, counted: impl Fn(&Metric) -> bool) -> usize {
 pub(super) fn summary(check: &Check) -> String {
     let blocking = |status| tally(check, |metric| metric.blocks() && metric.status == status);
     let judged = tally(check, Metric::was_judged);
-    let (judged, baselines) = (count(judged, "metric"), count(check.baselines, "baseline"));
+    let judged = count(judged, "metric");
+    let baselines = match check.is_of_two_builds() {
+        true => "the old command".into(),
+        false => count(check.baselines, "baseline"),
+    };
     let mut text = match check.verdict {
         Verdict::Pass => format!("No regression in {judged}, against {baselines}."),
         Verdict::Regression => {

@@ -73,21 +73,40 @@ impl<'a> Ladder<'a> {
         description: &MachineDescription,
         budget: Duration,
     ) -> Result<Self, Error> {
+        let mut ladder = Self::without_rungs(machine, split, description, budget)?;
+        let [medium, light] = PACES.map(|pace| ladder.stream_of(Gbs(pace * ladder.core_gbs)));
+        let large = footprint(Bytes(2 * ladder.reporter.0), split.probes[0]);
+        for group in [ladder.heaviest(), ladder.reporter(), medium, large, light] {
+            ladder.add(machine, group)?;
+        }
+        Ok(ladder)
+    }
+
+    /// Finds a core's pace and the reporter's size.
+    pub(super) fn without_rungs(
+        machine: &mut dyn Machine,
+        split: &'a CoreSplit,
+        description: &MachineDescription,
+        budget: Duration,
+    ) -> Result<Self, Error> {
         let repeats = ((budget / 10).div_duration_f64(REPEAT_TIME) as u32).clamp(1, MAX_REPEATS);
         let (rungs, reporter) = (Vec::new(), USUAL_CACHE);
         let mut ladder =
             Self { rungs, split, repeats, reporter, core_gbs: 0.0, line_time: Nanos(0.0) };
-        let (heaviest, core) = (stream(Nanos(0.0), &split.probes), split.probes[0]);
-        ladder.core_gbs = ladder.alone(machine, &stream(Nanos(0.0), &[core]))?;
+        ladder.core_gbs = ladder.alone(machine, &stream(Nanos(0.0), &split.probes[..1]))?;
         ladder.line_time = Nanos(description.line_bytes.0.max(1) as f64 / ladder.core_gbs);
-        ladder.reporter = ladder.reporter_size(machine, &heaviest, description)?;
-        let [medium, light] = PACES.map(|pace| ladder.stream_of(Gbs(pace * ladder.core_gbs)));
-        let [small, large] =
-            [1, 2].map(|factor| footprint(Bytes(factor * ladder.reporter.0), core));
-        for group in [heaviest, small, medium, large, light] {
-            ladder.add(machine, group)?;
-        }
+        ladder.reporter = ladder.reporter_size(machine, &ladder.heaviest(), description)?;
         Ok(ladder)
+    }
+
+    /// A stream at full speed on every core that the probes have.
+    pub(super) fn heaviest(&self) -> Group {
+        stream(Nanos(0.0), &self.split.probes)
+    }
+
+    /// The footprint whose own slowdown shows a neighbour's pressure best.
+    pub(super) fn reporter(&self) -> Group {
+        footprint(self.reporter, self.split.probes[0])
     }
 
     /// A stream that draws about this much while nothing queues, on as few cores as that takes.

@@ -9,6 +9,7 @@
 
 mod cores;
 mod ladder;
+mod neighbours;
 mod schedule;
 mod warning;
 
@@ -19,6 +20,7 @@ use contend_formats::task::TaskFile;
 
 use self::cores::CoreSplit;
 use self::ladder::{Ladder, Rung, rates};
+pub(crate) use self::neighbours::Neighbours;
 use self::schedule::{Allowance, further_streams, next_probes};
 use self::warning::Warning;
 use crate::Error;

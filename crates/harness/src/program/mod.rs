@@ -1,4 +1,5 @@
-//! Measures users' own programs: alone, to describe them, and in a mix, to check a prediction.
+//! Measures users' own programs: alone, to describe them; in a mix, to check a prediction; and two
+//! builds together, to compare them.
 //!
 //! No command passes through a shell, and no process that one starts outlives this one.
 //!
@@ -31,6 +32,7 @@ mod family;
 mod host;
 mod misses;
 mod monitor;
+mod pair;
 mod probes;
 mod process;
 mod profile;
@@ -49,6 +51,7 @@ mod warning;
 pub use corun::{Corun, corun, corun_in_slices, corun_pinned};
 pub use host::ProgramHost;
 pub use monitor::Monitor;
+pub use pair::PairHost;
 pub use process::Program;
 pub use profile::{Instrument, ProfileOptions, Solo, profile, profile_alone};
 pub use rounds::Slowdown;

@@ -26,7 +26,7 @@ use crate::system::counters::{Counts, ThreadCounters};
 use crate::system::{Confinement, Host};
 
 /// What Valgrind simulates where the system gives no size.
-const DEFAULT_CACHE: Bytes = Bytes(32 << 20);
+pub(super) const DEFAULT_CACHE: Bytes = Bytes(32 << 20);
 /// Valgrind must be done by this part of the budget, since probes say more of a slowdown.
 const VALGRIND_SHARE: f64 = 0.45;
 

@@ -32,10 +32,26 @@ pub(super) fn length(run_seconds: f64) -> Duration {
 
 /// A trial under way.
 struct Team<'scope> {
+    /// Its place among the trials.
+    place: usize,
     trial: &'scope Trial<'scope>,
     /// For each program its runs so far, of which the first is timed.
     runs: Vec<Vec<Stoppable<'scope>>>,
     samples: Vec<Sample>,
+}
+
+/// Why trials ended early.
+#[derive(Debug)]
+pub(super) struct Failure {
+    /// The place of the trial that failed, if one did.
+    pub(super) trial: Option<usize>,
+    pub(super) error: Error,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self { trial: None, error }
+    }
 }
 
 /// Runs every trial once, and gives their outcomes in the same order.
@@ -45,17 +61,27 @@ pub(super) fn run(
     machine: &mut dyn Machine,
     monitor: Monitor,
 ) -> Result<Vec<Outcome>, Error> {
+    run_or_blame(trials, slice, machine, monitor).map_err(|failure| failure.error)
+}
+
+/// The same, with the trial that failed.
+pub(super) fn run_or_blame(
+    trials: &[Trial],
+    slice: Duration,
+    machine: &mut dyn Machine,
+    monitor: Monitor,
+) -> Result<Vec<Outcome>, Failure> {
     if !Family::can_be_listed() {
-        return Err(Error::NoSlices);
+        return Err(Error::NoSlices.into());
     }
     for trial in trials.iter().filter(|trial| !trial.groups.is_empty()) {
         // The first window allocates, which must be over before any program is timed.
-        machine
-            .run(&Experiment { groups: trial.groups.clone(), window: Duration::from_millis(1) })?;
+        let window = Duration::from_millis(1);
+        machine.run(&Experiment { groups: trial.groups.clone(), window }).map_err(Error::from)?;
     }
     let failed = AtomicBool::new(false);
     std::thread::scope(|scope| {
-        let mut teams: Vec<Team> = trials.iter().map(Team::new).collect();
+        let mut teams: Vec<Team> = trials.iter().enumerate().map(Team::new).collect();
         let goes_on = || monitor.check().map(|()| !failed.load(Ordering::SeqCst));
         let mut take_turns = || {
             while !teams.iter().all(Team::is_done) && goes_on()? {
@@ -69,29 +95,27 @@ pub(super) fn run(
             while teams.iter_mut().flat_map(Team::all_runs).any(|run| !run.has_ended())
                 && goes_on()?
             {
-                teams
-                    .iter_mut()
-                    .flat_map(Team::all_runs)
-                    .try_for_each(|run| run.check_timeout())?;
+                teams.iter_mut().try_for_each(Team::check_timeouts)?;
                 std::thread::sleep(slice / WINDOWS_PER_SLICE);
             }
-            Ok::<_, Error>(())
+            Ok::<_, Failure>(())
         };
-        let mut errors = Vec::from_iter(
+        let mut failures = Vec::from_iter(
             take_turns().inspect_err(|_| failed.store(true, Ordering::SeqCst)).err(),
         );
-        let outcomes = teams.into_iter().map(|team| team.finish(&mut errors)).collect();
+        let outcomes = teams.into_iter().map(|team| team.finish(&mut failures)).collect();
         // The one that failed cancelled the others, and its error is the one to show.
-        errors
+        failures
             .into_iter()
-            .min_by_key(|error| matches!(error, Error::Interrupted))
+            .min_by_key(|failure| matches!(failure.error, Error::Interrupted))
             .map_or(Ok(outcomes), Err)
     })
 }
 
 impl<'scope> Team<'scope> {
-    fn new(trial: &'scope Trial) -> Self {
+    fn new((place, trial): (usize, &'scope Trial)) -> Self {
         Self {
+            place,
             trial,
             runs: trial.programs.iter().map(|_| Vec::new()).collect(),
             samples: Vec::new(),
@@ -107,13 +131,19 @@ impl<'scope> Team<'scope> {
         self.runs.iter().all(has_ended) && !(self.runs.is_empty() && self.samples.is_empty())
     }
 
+    fn check_timeouts(&mut self) -> Result<(), Failure> {
+        let trial = Some(self.place);
+        let checked = self.all_runs().try_for_each(|run| run.check_timeout());
+        checked.map_err(|error| Failure { trial, error })
+    }
+
     fn take_slice(
         &mut self,
         scope: &'scope Scope<'scope, '_>,
         failed: &'scope AtomicBool,
         slice: Duration,
         machine: &mut dyn Machine,
-    ) -> Result<(), Error> {
+    ) -> Result<(), Failure> {
         self.all_runs().for_each(Stoppable::resume);
         let experiment =
             Experiment { groups: self.trial.groups.clone(), window: slice / WINDOWS_PER_SLICE };
@@ -127,24 +157,23 @@ impl<'scope> Team<'scope> {
             if experiment.groups.is_empty() {
                 std::thread::sleep(experiment.window);
             } else {
-                sample = Some(machine.run(&experiment)?);
+                sample = Some(machine.run(&experiment).map_err(Error::from)?);
             }
             if !self.runs.is_empty() && self.is_done() {
                 break;
             }
             self.samples.extend(sample.filter(|_| window > 0));
         }
-        self.all_runs().try_for_each(|run| run.check_timeout())?;
+        self.check_timeouts()?;
         self.all_runs().for_each(Stoppable::stop);
         Ok(())
     }
 
-    fn finish(self, errors: &mut Vec<Error>) -> Outcome {
+    fn finish(self, failures: &mut Vec<Failure>) -> Outcome {
+        let mut fail = |error| failures.push(Failure { trial: Some(self.place), error });
         let mut seconds = Vec::new();
         for runs in self.runs {
-            let times = runs
-                .into_iter()
-                .filter_map(|run| run.finish().map_err(|error| errors.push(error)).ok());
+            let times = runs.into_iter().filter_map(|run| run.finish().map_err(&mut fail).ok());
             seconds.extend(times.collect::<Vec<f64>>().first());
         }
         let (groups, disturbance) = summarise(&self.samples);
@@ -200,6 +229,9 @@ mod tests {
 
     #[test]
     fn a_short_program_restarts_beside_a_long_one_and_kernels_alone_take_turns_too() {
+        if !Family::can_be_listed() {
+            return;
+        }
         let folder = tempfile::tempdir().unwrap();
         // The long one ends only once the short one has run 5 times.
         let short = shell("echo >> log", folder.path());
@@ -215,6 +247,9 @@ mod tests {
 
     #[test]
     fn a_failure_or_a_timeout_ends_the_stopped_copies_and_is_the_one_reported() {
+        if !Family::can_be_listed() {
+            return;
+        }
         let folder = tempfile::tempdir().unwrap();
         let endless = shell("trap 'touch ended; exit' TERM; while :; do :; done", folder.path());
         let failing = shell("sleep 0.3; exit 9", folder.path());

@@ -8,7 +8,7 @@ use super::family::Family;
 use super::supervisor::RunReport;
 
 /// A program that is busy for less of its time waits on clocks or peers, which go on while it is stopped.
-const MIN_BUSY_CORES: f64 = 0.8;
+pub(super) const MIN_BUSY_CORES: f64 = 0.8;
 /// A shorter run has too few slices to even out anything.
 const MIN_RUN: Duration = Duration::from_millis(300);
 /// One copy alone, and one beside each probe of a comparison.

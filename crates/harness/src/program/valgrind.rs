@@ -190,6 +190,18 @@ impl<'a> Valgrind<'a> {
         })
     }
 
+    /// The gigabytes that one run moves. Write-backs of lines that were first read take Callgrind.
+    pub(super) fn gigabytes(
+        &mut self,
+        cache: CacheGeometry,
+        counts_write_backs: bool,
+    ) -> Result<f64, Error> {
+        let tool = if counts_write_backs { Tool::Callgrind } else { Tool::Cachegrind };
+        let lines = self.count(tool, cache)?;
+        let written = lines.write_backs.max(lines.write_misses);
+        Ok((lines.read_misses + lines.write_misses + written) * cache.line.0 as f64 / 1e9)
+    }
+
     fn count(&mut self, tool: Tool, cache: CacheGeometry) -> Result<LineCounts, Error> {
         let folder = tempfile::tempdir().map_err(Error::ValgrindFiles)?;
         let mut simulated = self.program.clone();
