@@ -12,10 +12,7 @@ const MACHINE: &str = "desktop-8,run-noise=1%";
 
 /// The exit code and the JSON of a check.
 fn check(scratch: &Scratch, args: &[&str]) -> (i32, Value) {
-    let output = scratch.run(&[&["check", "--json"], args].concat());
-    let result = serde_json::from_slice(&output.stdout);
-    let result = result.unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr)));
-    (output.status.code().unwrap(), result)
+    scratch.verdict(&[&["check", "--json"], args].concat())
 }
 
 fn live(scratch: &Scratch, settings: &str, args: &[&str]) -> (i32, Value) {

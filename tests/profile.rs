@@ -207,9 +207,7 @@ fn a_program_of_known_traffic_is_counted_and_its_resident_twin_shows_none() {
         return;
     }
     let scratch = Scratch::new();
-    let mut rustc = Command::new("rustc");
-    rustc.args(["-O", "--edition", "2024", "-o"]).arg(scratch.path("sweep"));
-    assert!(rustc.arg(repository("tests/programs/sweep.rs")).status().unwrap().success());
+    scratch.build_sweep();
     let profile = |command: &[&str]| {
         let options = [
             "--no-cache-probes",

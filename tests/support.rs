@@ -54,6 +54,22 @@ impl Scratch {
         serde_json::from_str(&self.text(&[&["--json"], args].concat())).unwrap()
     }
 
+    /// The exit code and the JSON of a check, which need not pass.
+    pub(crate) fn verdict(&self, args: &[&str]) -> (i32, Value) {
+        let output = self.run(args);
+        let result = serde_json::from_slice(&output.stdout);
+        let result =
+            result.unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr)));
+        (output.status.code().unwrap(), result)
+    }
+
+    /// Builds `./sweep`, a program whose traffic and footprint are known.
+    pub(crate) fn build_sweep(&self) {
+        let mut rustc = Command::new("rustc");
+        rustc.args(["-O", "--edition", "2024", "-o"]).arg(self.path("sweep"));
+        assert!(rustc.arg(repository("tests/programs/sweep.rs")).status().unwrap().success());
+    }
+
     /// Asserts that a command exits with 2 and a message that holds each of `words`.
     pub(crate) fn refuses(&self, args: &[&str], words: &[&str]) {
         let output = self.run(args);

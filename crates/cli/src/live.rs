@@ -17,17 +17,19 @@ use indicatif::{ProgressBar, ProgressStyle};
 use crate::output::Output;
 use crate::{interrupt, invocation};
 
+const DEFAULT_BUDGET: Duration = Duration::from_secs(60);
+
 /// Spelt out, since clap would take `Vec` to mean a flag that repeats.
 type CpuList = Vec<CpuId>;
 
 #[derive(clap::Args)]
 pub(crate) struct MachineArgs {
-    /// The most time to take, such as 20s or 5m. Less time means fewer points
-    #[arg(long, default_value = "60s", value_parser = parse::duration)]
-    budget: Duration,
+    /// The most time to take, such as 20s or 5m. Less time means fewer points [default: 60s]
+    #[arg(long, value_parser = parse::duration)]
+    pub(crate) budget: Option<Duration>,
     /// The CPUs to use, such as 0-3,8 [default: one thread of each allowed core]
     #[arg(long, value_name = "LIST", value_parser = parse::cpu_list)]
-    cpus: Option<CpuList>,
+    pub(crate) cpus: Option<CpuList>,
     /// Measure a simulated machine, such as desktop-8, server-64, chiplet-16 or chiplet-128
     ///
     /// Settings may follow, as in server-64,seed=3,dead-channels=1.
@@ -36,6 +38,10 @@ pub(crate) struct MachineArgs {
 }
 
 impl MachineArgs {
+    fn calibration_budget(&self) -> Duration {
+        self.budget.unwrap_or(DEFAULT_BUDGET)
+    }
+
     /// Runs a calibration. After Ctrl-C it returns the samples taken so far, marked as interrupted.
     pub(crate) fn measure(&self, output: &Output) -> anyhow::Result<Measurements> {
         self.measure_run(output, 0, &|_| Ok(()))
@@ -49,7 +55,7 @@ impl MachineArgs {
         run: u32,
         admit: &dyn Fn(&Conditions) -> anyhow::Result<()>,
     ) -> anyhow::Result<Measurements> {
-        contend_calibration::check_budget(self.budget)?;
+        contend_calibration::check_budget(self.calibration_budget())?;
         let stop = interrupt::watch()?;
         let started = jiff::Timestamp::now();
         let mut measurements = match &self.simulate {
@@ -91,7 +97,8 @@ impl MachineArgs {
             bar.set_position(progress.elapsed.as_millis() as u64);
             bar.set_message(format!("{} s{clock} left: {}", left.as_secs() + 1, progress.stage));
         };
-        let measured = contend_calibration::calibrate(machine, self.budget, stop, &mut show);
+        let measured =
+            contend_calibration::calibrate(machine, self.calibration_budget(), stop, &mut show);
         bar.finish_and_clear();
         Ok(measured?)
     }

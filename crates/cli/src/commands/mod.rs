@@ -12,6 +12,7 @@ mod plan;
 mod predict;
 mod profile;
 mod report;
+mod running;
 mod solve;
 
 use clap::{Parser, Subcommand};

@@ -14,10 +14,10 @@ use crate::output::Output;
 #[derive(clap::Args)]
 pub(super) struct LiveArgs {
     #[command(flatten)]
-    machine: MachineArgs,
+    pub(super) machine: MachineArgs,
     /// The program to measure, in this folder [default: the one in the baselines, in its own]
-    #[arg(last = true, value_name = "COMMAND", conflicts_with_all = ["budget", "cpus", "simulate"])]
-    command: Vec<String>,
+    #[arg(last = true, value_name = "COMMAND", conflicts_with = "simulate")]
+    pub(super) command: Vec<String>,
 }
 
 /// Measures one run after another.
@@ -38,6 +38,13 @@ impl LiveArgs {
         gate: Option<&'a Gate>,
         output: &'a Output,
     ) -> anyhow::Result<Measurer<'a>> {
+        let has_own_limits = self.machine.budget.is_some() || self.machine.cpus.is_some();
+        if has_own_limits && !self.command.is_empty() {
+            bail!(
+                "a program is measured as its baselines were, so --budget and --cpus do not apply; \
+                 leave them out, or compare two builds with --against"
+            );
+        }
         let program = match like {
             Some(Run::Task(task)) => Some(self.program(TaskFile::clone(task))?),
             Some(Run::Machine(_)) if gate.is_some() && !self.command.is_empty() => {

@@ -1,5 +1,6 @@
 //! `contend check`.
 
+mod against;
 mod baselines;
 mod measure;
 mod outputs;
@@ -20,10 +21,12 @@ use self::baselines::Folder;
 use self::measure::LiveArgs;
 use self::outputs::OutputArgs;
 use super::Exit;
+use super::running::ProgramArgs;
 use crate::output::Output;
 
 const EXAMPLES: &str = "\
 Examples:
+  contend check --against 'old/my-job input.dat' -- new/my-job input.dat
   contend check --baseline baselines --record
   contend check --baseline baselines --junit check.xml --html check.html
   contend check --baseline old/*.json --current new.json --tolerances gate.toml
@@ -35,8 +38,20 @@ Exit codes: 0 pass, 1 regression, 2 bad input or failure, 3 too noisy to tell.";
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
     /// Earlier profiles or task files, or folders of them. Five or more show how runs vary
-    #[arg(long, required = true, num_args = 1.., value_name = "FILE")]
+    #[arg(
+        long, required_unless_present = "against", num_args = 1.., value_name = "FILE",
+        conflicts_with = "ProgramArgs",
+    )]
     baseline: Vec<PathBuf>,
+    /// Judge the command after -- against this one, with no baselines. Quote it as for a shell
+    ///
+    /// The two take turns in time slices until the verdict is sure. The default budget is then
+    /// 30s, or eight runs of each if that is longer.
+    #[arg(
+        long, value_name = "OLD_COMMAND", requires = "command",
+        conflicts_with_all = ["baseline", "current", "record", "update", "profile", "copies", "allow_different"],
+    )]
+    against: Option<String>,
     /// The profile or task file to judge [default: measure now]
     #[arg(long, value_name = "FILE", conflicts_with_all = ["command", "budget", "cpus", "simulate"])]
     current: Option<PathBuf>,
@@ -77,12 +92,15 @@ pub(crate) struct Args {
     outputs: OutputArgs,
     #[command(flatten, next_help_heading = "Measuring now")]
     live: LiveArgs,
+    #[command(flatten, next_help_heading = "With --against")]
+    running: ProgramArgs,
 }
 
 pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
-    let outcome = match args.record {
-        Some(runs) => record(&args, runs, output),
-        None => check(&args, output),
+    let outcome = match (&args.against, args.record) {
+        (Some(old), _) => check_against(&args, old, output),
+        (None, Some(runs)) => record(&args, runs, output),
+        (None, None) => check(&args, output),
     };
     match outcome {
         Err(error) if matches!(error.downcast_ref(), Some(Error::TooNoisy)) => {
@@ -95,6 +113,15 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
         }
         outcome => outcome,
     }
+}
+
+fn check_against(args: &Args, old: &str, output: &Output) -> anyhow::Result<Exit> {
+    let tolerances = args.tolerances()?;
+    args.outputs.check_writable()?;
+    let (mut check, new) = against::compare(old, &args.live, &args.running, &tolerances, output)?;
+    check.report_only = args.report_only;
+    args.outputs.write(&check, Some(&new), output)?;
+    Ok(exit(&check))
 }
 
 fn check(args: &Args, output: &Output) -> anyhow::Result<Exit> {
@@ -165,15 +192,19 @@ fn record(args: &Args, runs: u32, output: &Output) -> anyhow::Result<Exit> {
 }
 
 impl Args {
+    fn tolerances(&self) -> anyhow::Result<Tolerances> {
+        let from_file = self.tolerances.as_deref().map(Tolerances::load).transpose()?;
+        let tolerances = from_file.unwrap_or_default();
+        Ok(match self.tolerance {
+            Some(default) => tolerances.with_default(default),
+            None => tolerances,
+        })
+    }
+
     fn options(&self, baselines: &[Run]) -> anyhow::Result<Options> {
         let mut options = Options::default();
         options.allow_different = self.allow_different;
-        if let Some(path) = &self.tolerances {
-            options.tolerances = Tolerances::load(path)?;
-        }
-        if let Some(tolerance) = self.tolerance {
-            options.tolerances = options.tolerances.with_default(tolerance);
-        }
+        options.tolerances = self.tolerances()?;
         if let Some(path) = &self.profile {
             let Some(Run::Task(task)) = baselines.last() else {
                 bail!(

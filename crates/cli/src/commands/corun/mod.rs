@@ -116,7 +116,7 @@ impl Args {
         }
         let counted = file.source != Source::Probes;
         let gigabytes = Some(file.bandwidth_gbs.0 * file.seconds).filter(|&gb| counted && gb > 0.0);
-        let program = self.run.apply(stored_program(file, output)?);
+        let program = self.run.program.apply(stored_program(file, output)?);
         Ok(Job::Program {
             program,
             cores: entry.task.cores(),
@@ -182,7 +182,7 @@ impl Args {
             })
         };
         let suit_all = files().all(|file| file.cache.as_ref().is_some_and(|cache| cache.sliced));
-        let is_sliced = self.run.turns().map_or(suit_all, |turns| turns == Turns::Slices);
+        let is_sliced = self.run.program.turns().map_or(suit_all, |turns| turns == Turns::Slices);
         files().map(|file| file.seconds).reduce(f64::min).filter(|_| is_sliced)
     }
 

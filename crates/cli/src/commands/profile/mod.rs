@@ -12,12 +12,13 @@ use contend_formats::parse;
 use contend_formats::profile::Profile;
 use contend_formats::units::{Bytes, CpuId};
 use contend_harness::host_lock::HostLock;
-use contend_harness::program::{Instrument, ProfileOptions, Program, Turns};
+use contend_harness::program::{Instrument, ProfileOptions, Program};
 use contend_reports::terminal;
 
 use self::measure::Probing;
 pub(crate) use self::measure::{remeasure, stamp, stored_program};
 use super::Exit;
+use super::running::ProgramArgs;
 use crate::output::Output;
 use crate::{files, interrupt};
 
@@ -82,15 +83,8 @@ pub(super) struct RunArgs {
     /// The CPUs to use, such as 0-3,8 [default: all that are allowed]
     #[arg(long, value_name = "LIST", value_parser = parse::cpu_list)]
     pub(super) cpus: Option<CpuList>,
-    /// Fail if one run takes longer, such as 30s. A run under Valgrind gets 100 times as long
-    #[arg(long, value_name = "DURATION", value_parser = parse::duration)]
-    timeout: Option<Duration>,
-    /// How the runs that are compared take turns [default: slices on a host that drifts, where safe]
-    #[arg(long, value_enum)]
-    turns: Option<TurnsChoice>,
-    /// Pass the command's output on to standard error
-    #[arg(long)]
-    show_output: bool,
+    #[command(flatten)]
+    pub(super) program: ProgramArgs,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -103,28 +97,6 @@ enum Choice {
     Probes,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum TurnsChoice {
-    /// Several copies are under way at once, and one runs at a time
-    Slices,
-    /// One run ends before the next starts
-    Runs,
-}
-
-impl RunArgs {
-    pub(super) fn turns(&self) -> Option<Turns> {
-        self.turns.map(|choice| match choice {
-            TurnsChoice::Slices => Turns::Slices,
-            TurnsChoice::Runs => Turns::WholeRuns,
-        })
-    }
-
-    pub(super) fn apply(&self, mut program: Program) -> Program {
-        (program.timeout, program.show_output) = (self.timeout, self.show_output);
-        program
-    }
-}
-
 pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     files::check_writable(&args.out)?;
     let profile = args.profile.as_ref().map(Profile::load).transpose()?;
@@ -134,7 +106,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     let lock = || HostLock::acquire(None, &stop, |message| output.note(message));
     let _lock = (!args.command.is_empty()).then(lock).transpose()?;
 
-    let program = args.run.apply(Program::new(args.command.clone()));
+    let program = args.run.program.apply(Program::new(args.command.clone()));
     let mut task = measure::measure(&program, &options, args.probing(), output, &stop)
         .with_context(|| format!("{} was not written", args.out.display()))?;
     let stem = || args.out.file_stem().unwrap_or_default().to_string_lossy().into_owned();
@@ -164,7 +136,8 @@ impl Args {
     }
 
     fn probing(&self) -> Option<Probing> {
-        let probing = Probing { turns: self.run.turns(), may_overrun: self.budget.is_none() };
+        let probing =
+            Probing { turns: self.run.program.turns(), may_overrun: self.budget.is_none() };
         (!self.no_cache_probes && !self.command.is_empty()).then_some(probing)
     }
 }
