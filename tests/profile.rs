@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use crate::prerequisite;
-use crate::support::{Scratch, repository};
+use crate::support::Scratch;
 
 /// 2 GB in 2 s.
 const COUNTS: &str = " Performance counter stats for './job':

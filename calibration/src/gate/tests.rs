@@ -83,6 +83,38 @@ fn five_baselines_with_one_percent_of_each_noise_meet_the_rates() {
     }
 }
 
+/// The verdicts of one run, and of that with two repeats.
+fn with_repeats(seed: u64, factor: f64, is_quick: bool) -> [Verdict; 2] {
+    let runner = Runner { rows: 4, own: 0.002, shared: 0.04 };
+    let baselines = (1..=5).map(|run| runner.run(seed * 100 + run, 0, 1.0)).collect();
+    let gate = gate(baselines, Options::default()).unwrap();
+    let first = Run::from(runner.run(seed * 100, 4, factor));
+    let check = gate.check(&first).unwrap();
+    // Quick noise is drawn anew for a repeat, and slow noise stays as it was in the first run.
+    let repeat = |index| {
+        let again = runner.run(seed * 100 + if is_quick { 50 + index } else { 0 }, 4, factor);
+        let open = undecided(&check, &first);
+        let is_open = |new: &Observation| open.iter().any(|old| old.label == new.label);
+        again.observations.into_iter().filter(is_open)
+    };
+    let again: Vec<_> = repeat(0).chain(repeat(1)).collect();
+    [check.verdict, gate.judge(&first, Attempt::Repeated(&check, &again)).unwrap().verdict]
+}
+
+#[test]
+fn repeats_decide_what_quick_noise_hid_and_not_what_slow_noise_does() {
+    let count = |factor, is_quick, verdict| {
+        let all: Vec<_> = (0..200).map(|seed| with_repeats(seed, factor, is_quick)).collect();
+        [0, 1].map(|look| all.iter().filter(|verdicts| verdicts[look] == verdict).count())
+    };
+    let [before, after] = count(1.0, true, Verdict::Pass);
+    assert!(after >= before + 25, "{before} {after}");
+    let [before, after] = count(1.0, false, Verdict::Pass);
+    assert_eq!(before, after);
+    assert!(count(1.0, true, Verdict::Regression)[1] <= 2);
+    assert!(count(0.88, true, Verdict::Pass)[1] <= 10);
+}
+
 #[test]
 fn a_regression_in_a_few_metrics_is_caught_too() {
     let runner = Runner { rows: 16, own: 0.01, shared: 0.01 };

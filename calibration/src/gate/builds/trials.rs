@@ -124,7 +124,7 @@ impl PairMachine for DriftingHost {
     fn watch(&mut self) -> Result<Both<Watched>, MachineError> {
         let seconds = self.race(self.builds.map(|build| build.seconds), false);
         let bytes =
-            self.builds.map(|build| Bytes((1e6 * build.megabytes * self.luck(0.02)) as u64));
+            self.builds.map(|build| Bytes((1e6 * build.megabytes * self.luck(0.05)) as u64));
         let watched = |seconds, bytes| Watched::new(seconds, 1.0, Some(bytes));
         Ok(Both { old: watched(seconds.old, bytes.old), new: watched(seconds.new, bytes.new) })
     }

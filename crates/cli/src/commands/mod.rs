@@ -52,7 +52,7 @@ pub(crate) enum Command {
     Corun(corun::Args),
     /// Find how many jobs fit, and which go together
     Plan(plan::Args),
-    /// Fail when memory behaviour is worse than a baseline's
+    /// Fail when memory behaviour is worse than a baseline's, or than an old build's
     Check(check::Args),
     /// Draw one machine, a comparison or a fleet as an HTML page
     Report(report::Args),

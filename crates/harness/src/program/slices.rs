@@ -38,6 +38,18 @@ struct Team<'scope> {
     /// For each program its runs so far, of which the first is timed.
     runs: Vec<Vec<Stoppable<'scope>>>,
     samples: Vec<Sample>,
+    slices_taken: u32,
+    slices_passed: u32,
+}
+
+/// What becomes of the slices of a trial that has ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tail {
+    /// The others get them.
+    Shared,
+    /// They pass unused, up to half as many as it had. A program that no longer waits between its
+    /// slices keeps its cache, which on a guest hid a third of the work that it had more.
+    Idle,
 }
 
 /// Why trials ended early.
@@ -61,13 +73,14 @@ pub(super) fn run(
     machine: &mut dyn Machine,
     monitor: Monitor,
 ) -> Result<Vec<Outcome>, Error> {
-    run_or_blame(trials, slice, machine, monitor).map_err(|failure| failure.error)
+    run_or_blame(trials, slice, Tail::Shared, machine, monitor).map_err(|failure| failure.error)
 }
 
 /// The same, with the trial that failed.
 pub(super) fn run_or_blame(
     trials: &[Trial],
     slice: Duration,
+    tail: Tail,
     machine: &mut dyn Machine,
     monitor: Monitor,
 ) -> Result<Vec<Outcome>, Failure> {
@@ -85,10 +98,13 @@ pub(super) fn run_or_blame(
         let goes_on = || monitor.check().map(|()| !failed.load(Ordering::SeqCst));
         let mut take_turns = || {
             while !teams.iter().all(Team::is_done) && goes_on()? {
-                // Kernels alone go on for as long as any program does.
-                for team in teams.iter_mut().filter(|team| team.runs.is_empty() || !team.is_done())
-                {
-                    team.take_slice(scope, &failed, slice, machine)?;
+                for team in &mut teams {
+                    // Kernels alone go on for as long as any program does.
+                    if team.runs.is_empty() || !team.is_done() {
+                        team.take_slice(scope, &failed, slice, machine)?;
+                    } else if tail == Tail::Idle {
+                        team.pass_slice(slice, machine)?;
+                    }
                 }
             }
             teams.iter_mut().flat_map(Team::all_runs).for_each(Stoppable::resume);
@@ -119,6 +135,8 @@ impl<'scope> Team<'scope> {
             trial,
             runs: trial.programs.iter().map(|_| Vec::new()).collect(),
             samples: Vec::new(),
+            slices_taken: 0,
+            slices_passed: 0,
         }
     }
 
@@ -144,6 +162,7 @@ impl<'scope> Team<'scope> {
         slice: Duration,
         machine: &mut dyn Machine,
     ) -> Result<(), Failure> {
+        self.slices_taken += 1;
         self.all_runs().for_each(Stoppable::resume);
         let experiment =
             Experiment { groups: self.trial.groups.clone(), window: slice / WINDOWS_PER_SLICE };
@@ -166,6 +185,20 @@ impl<'scope> Team<'scope> {
         }
         self.check_timeouts()?;
         self.all_runs().for_each(Stoppable::stop);
+        Ok(())
+    }
+
+    /// Lets a slice go by with only its kernels.
+    fn pass_slice(&mut self, slice: Duration, machine: &mut dyn Machine) -> Result<(), Error> {
+        self.slices_passed += 1;
+        if 2 * self.slices_passed > self.slices_taken {
+            return Ok(());
+        }
+        if self.trial.groups.is_empty() {
+            std::thread::sleep(slice);
+        } else {
+            machine.run(&Experiment { groups: self.trial.groups.clone(), window: slice })?;
+        }
         Ok(())
     }
 
@@ -243,6 +276,24 @@ mod tests {
                 .unwrap();
         assert!(matches!(outcomes[0].seconds[..], [short, long] if short < long), "{outcomes:?}");
         assert!(outcomes[1].groups[0].latency.is_some());
+    }
+
+    #[test]
+    fn an_idle_tail_keeps_the_kernels_of_a_trial_that_has_ended() {
+        if !Family::can_be_listed() {
+            return;
+        }
+        let folder = tempfile::tempdir().unwrap();
+        let first = [shell("sleep 0.5; touch done", folder.path())];
+        let last = [shell("until [ -e done ]; do sleep 0.01; done; sleep 1", folder.path())];
+        let trials = [Trial { groups: vec![chase()], ..trial(&first) }, trial(&last)];
+        let has_idle_slices = |tail| {
+            let mut machine = FakeMachine::default();
+            run_or_blame(&trials, SLICE, tail, &mut machine, quietly()).unwrap();
+            fs::remove_file(folder.path().join("done")).unwrap();
+            machine.experiments.iter().any(|experiment| experiment.window == SLICE)
+        };
+        assert_eq!([Tail::Idle, Tail::Shared].map(has_idle_slices), [true, false]);
     }
 
     #[test]

@@ -21,7 +21,7 @@ use self::watch::WatchedRun;
 use super::error::Error;
 use super::monitor::Monitor;
 use super::process::Program;
-use super::slices::{self, Failure};
+use super::slices::{self, Failure, Tail};
 use super::trial::{Outcome, PinnedProgram, Trial};
 use super::turns::Turns;
 use crate::experiment::{Experiment, Group, Machine, MachineError, Sample, Workload};
@@ -98,7 +98,7 @@ impl<'a> PairHost<'a> {
         };
         let is_on_trial = self.chosen.is_none() && !std::mem::replace(&mut self.has_sliced, true);
         let began = Instant::now();
-        match slices::run_or_blame(trials, slice, &mut self.hardware, self.monitor) {
+        match slices::run_or_blame(trials, slice, Tail::Idle, &mut self.hardware, self.monitor) {
             Ok(_) if is_on_trial && turns::follows_the_clock(seconds, began.elapsed()) => {
                 self.obstacle = Some(Obstacle::FollowsTheClock);
             }
