@@ -19,10 +19,12 @@
 #[cfg_attr(target_arch = "aarch64", path = "aarch64/mod.rs")]
 #[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), path = "other_arch.rs")]
 mod arch;
+mod candidates;
 mod chase;
 mod course;
 mod error;
 mod footprint;
+mod form;
 mod hint;
 mod isa;
 mod levels;
@@ -41,9 +43,10 @@ pub use chase::Chase;
 pub use course::{Course, Layout, Leg};
 pub use error::Error;
 pub use footprint::Footprint;
+pub use form::Form;
 pub use isa::Isa;
 pub use levels::Levels;
-pub use operation::{Stores, StreamKernel, Walk};
+pub use operation::{Shape, Stores, StreamKernel, Walk};
 pub use paced::Paced;
 pub use processor::line_bytes;
 pub use shared_line::SharedLine;
@@ -52,7 +55,8 @@ pub use sweep::{Sweep, Traffic, fill};
 pub use work::idle;
 
 /// The version of the measured loops. It rises with any change that moves their figures, so
-/// that a changed loop is never taken for a changed machine.
+/// that a changed loop is never taken for a changed machine. A new [`Form`] leaves it alone,
+/// since each result records its forms.
 pub const VERSION: u32 = 1;
 
 /// The bytes in one of the words that kernels work on.

@@ -68,22 +68,60 @@ impl Stores {
     }
 }
 
+/// How the body of a vector loop is built.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Shape {
+    /// One vector per iteration, in one stream. One instruction makes all of an array's
+    /// accesses, in rising order, which is the pattern that every prefetcher is built for.
+    Plain,
+    /// 256 bytes of each stream in turn. The streams are equal parts of the data.
+    Rows,
+    /// As `Rows`, but the streams start at different offsets within a page.
+    StaggeredRows,
+    /// 64 bytes of each stream in turn, staggered. It prefetches into the first-level cache.
+    Lines,
+}
+
+impl Shape {
+    /// Every shape.
+    pub const ALL: &[Self] = &[Self::Plain, Self::Rows, Self::StaggeredRows, Self::Lines];
+
+    /// The name used on the command line and in results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Plain => "plain",
+            Self::Rows => "rows",
+            Self::StaggeredRows => "staggered-rows",
+            Self::Lines => "lines",
+        }
+    }
+}
+
 /// How a vector form moves through its arrays. It changes the speed and never the result.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Walk {
-    /// The places in each array that advance together. The SVE form always has one.
+    /// The places in each array that advance together. SVE and the plain shape always have one.
     pub streams: NonZeroU8,
-    /// How far ahead each stream prefetches into the second-level cache. 0 is not at all.
+    /// How far ahead each stream prefetches, into the second-level cache unless the shape says
+    /// otherwise. 0 is not at all.
     pub prefetch_bytes: u16,
+    /// The loop's body.
+    pub shape: Shape,
 }
 
 impl Walk {
-    /// Straight through, leaving all to the hardware's prefetchers.
-    pub const PLAIN: Self = Self { streams: NonZeroU8::MIN, prefetch_bytes: 0 };
+    /// Straight through in rows, leaving all to the hardware's prefetchers.
+    pub const PLAIN: Self = Self { streams: NonZeroU8::MIN, prefetch_bytes: 0, shape: Shape::Rows };
 
     /// Prefetching about as far as one core reads in one memory latency.
     pub(crate) const PREFETCHED: Self = Self { prefetch_bytes: 2048, ..Self::PLAIN };
+
+    /// No streams count as one.
+    pub(crate) fn new(shape: Shape, streams: u8, prefetch_bytes: u16) -> Self {
+        Self { streams: NonZeroU8::new(streams).unwrap_or(NonZeroU8::MIN), prefetch_bytes, shape }
+    }
 }
 
 /// The bits that `update` flips, so that its stores can be told from none. They are low in the
@@ -122,6 +160,6 @@ impl Operands<'_> {
 ///
 /// # Safety
 ///
-/// The processor must have the instruction set, and the operands must are_sized_for the kernel. After
+/// The processor must have the instruction set, and the operands must be sized for the kernel. After
 /// streaming stores, the architecture's `store_fence` must run before `a` is used again.
 pub(crate) type IsaLoop = unsafe fn(StreamKernel, Stores, Walk, Operands<'_>) -> u64;

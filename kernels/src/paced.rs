@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use crate::error::Error;
+use crate::form::Form;
 use crate::isa::Isa;
 use crate::operation::{Stores, StreamKernel, Walk};
 use crate::stream::{Stream, UNIT_WORDS};
@@ -17,7 +18,8 @@ const BURST_UNITS: usize = 32;
 /// Bursts of two streaming kernels, each followed by a pause. One unit is one burst.
 ///
 /// Up to a write share of one half it mixes `load` with `update`, whose writes leave the cache
-/// as most programs' do. Above that it mixes `update` with streaming stores.
+/// as most programs' do. Above that it mixes `update` with streaming stores. Its loops are
+/// never tuned, so that a pause means the same pressure in every run on a machine.
 #[derive(Debug, Clone)]
 pub struct Paced {
     /// Each kernel with its units in a burst. The block is divided in the same proportion.
@@ -42,7 +44,7 @@ impl Paced {
         let other = if write_share <= 0.5 { StreamKernel::Load } else { StreamKernel::Store };
         // A burst is too short to divide; prefetches run on into the next.
         let part = |kernel, stores, units| {
-            let walk = Walk { streams: Walk::PLAIN.streams, ..Walk::usual(kernel) };
+            let walk = Walk { streams: Walk::PLAIN.streams, ..Form::untuned(kernel, isa).walk };
             Ok((Stream::new(kernel, stores, isa)?.walking(walk), units))
         };
         let parts = [

@@ -7,7 +7,7 @@ use crate::operation::{StreamKernel, Walk};
 impl Isa {
     /// Those that this processor runs.
     pub fn available() -> impl Iterator<Item = Self> {
-        Self::ALL.iter().copied().filter(|&isa| arch::form(isa).is_some())
+        Self::ALL.iter().copied().filter(|&isa| arch::isa_loop(isa).is_some())
     }
 
     /// The widest that this processor runs.
@@ -17,8 +17,8 @@ impl Isa {
 }
 
 impl Walk {
-    /// The walk that suits `kernel` on this maker's processors. It is not found by trial, since a choice
-    /// that changed from run to run would pass for a change in the machine.
+    /// The walk for `kernel` on this maker's processors where no trial has chosen one. Results
+    /// that record no form were measured with it, so it must not change.
     pub fn usual(kernel: StreamKernel) -> Self {
         arch::usual_walk(kernel)
     }

@@ -17,7 +17,7 @@ pub(crate) const UNIT_WORDS: usize = 32;
 pub struct Stream {
     kernel: StreamKernel,
     stores: Stores,
-    form: IsaLoop,
+    isa_loop: IsaLoop,
     walk: Walk,
     /// Runs so far. Each has its own scalar, so an earlier result cannot pass for the last.
     runs: u64,
@@ -28,7 +28,7 @@ pub struct Stream {
 impl Stream {
     /// Fails if this processor lacks `isa`.
     pub fn new(kernel: StreamKernel, stores: Stores, isa: Isa) -> Result<Self, Error> {
-        let form = arch::form(isa).ok_or_else(|| {
+        let isa_loop = arch::isa_loop(isa).ok_or_else(|| {
             let available: Vec<_> = Isa::available().map(Isa::name).collect();
             let available = available.join(", ");
             Error::Setting(format!("this processor has no {}; it runs {available}", isa.name()))
@@ -38,7 +38,7 @@ impl Stream {
         Ok(Self {
             kernel,
             stores,
-            form,
+            isa_loop,
             walk: Walk::usual(kernel),
             runs: 0,
             last_words: 0..0,
@@ -69,7 +69,7 @@ impl Stream {
         debug_assert!(operands.are_sized_for(self.kernel));
         // SAFETY: `new` found the instruction set. The block holds `length` words for each array
         // that the kernel names, and the range lies within that. Our caller fences.
-        self.last_sum = unsafe { (self.form)(self.kernel, self.stores, self.walk, operands) };
+        self.last_sum = unsafe { (self.isa_loop)(self.kernel, self.stores, self.walk, operands) };
     }
 
     pub(crate) fn fence(&self) {
@@ -133,6 +133,7 @@ impl Sweep for Stream {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::operation::Shape;
     use crate::sweep::fill;
 
     fn every_stream() -> impl Iterator<Item = Stream> {
@@ -164,16 +165,17 @@ mod tests {
 
     #[test]
     fn every_form_matches_the_portable_one_at_odd_sizes_and_alignments() {
-        let walks = [(1, 0), (3, 100), (4, 2048)].map(|(streams, prefetch_bytes)| Walk {
-            streams: u8::try_into(streams).unwrap(),
-            prefetch_bytes,
-        });
-        for stream in every_stream().flat_map(|one| walks.map(|walk| one.clone().walking(walk))) {
+        let walks = |&shape: &Shape| {
+            [(1, 0), (3, 100), (4, 2048)].map(|(streams, ahead)| Walk::new(shape, streams, ahead))
+        };
+        let walks: Vec<Walk> = Shape::ALL.iter().flat_map(walks).collect();
+        let in_every_walk = |one: Stream| walks.iter().map(move |&walk| one.clone().walking(walk));
+        for stream in every_stream().flat_map(in_every_walk) {
             for words in [0, 1, 2, 3, 7, 31, 32, 33, 63, 65, 127, 129, 255, 257, 1021, 4099] {
-                for start in 0..8 {
+                for start in [0, 1, 3, 4, 7] {
                     let range = start..start + words;
                     let expected = outcome(&stream, portable::run, range.clone());
-                    let found = outcome(&stream, stream.form, range);
+                    let found = outcome(&stream, stream.isa_loop, range);
                     assert!(found == expected, "{stream:?}: {words} words from {start}");
                 }
             }

@@ -1,17 +1,19 @@
-//! The loop that the fixed-width vector forms share.
+//! The loops that the fixed-width vector forms share.
 #![allow(unsafe_code)]
 
-use std::num::NonZeroU8;
-
-use crate::hint::prefetch;
-use crate::operation::{Operands, Stores, StreamKernel, UPDATE_BITS, Walk};
+use crate::hint::{opaque, prefetch, prefetch_to_first_level};
+use crate::operation::{Operands, Shape, Stores, StreamKernel, UPDATE_BITS, Walk};
 use crate::portable;
 
 /// The words of one row: four 64-byte lines, which hides the loop's own instructions.
 const ROW_WORDS: usize = 32;
 
-/// One prefetch covers the smallest line that any processor has.
-const PREFETCH_WORDS: usize = 8;
+/// The smallest line that any processor has, which is what one prefetch is sure to cover.
+const LINE_WORDS: usize = 8;
+
+/// Addresses that are a multiple of 4 KiB apart share a set of the first-level cache, and look
+/// alike to the check of loads against earlier stores.
+const PAGE_WORDS: usize = 512;
 
 /// A register of 64-bit lanes.
 ///
@@ -69,14 +71,32 @@ unsafe fn whole<V: Vector>(
     let words = on.a.len();
     let head = on.a.as_ptr().align_offset(size_of::<V>()).min(words);
     let rows = (words - head) / ROW_WORDS;
-    let split = head + (rows - rows % usize::from(walk.streams.get())) * ROW_WORDS;
     let tail = head + rows * ROW_WORDS;
-    // SAFETY: both parts are whole rows that start aligned, and the first divides into the streams.
-    let mut sum = unsafe {
-        let most = by_rows::<V>(kernel, stores, walk, on.part(head..split));
-        let single = Walk { streams: NonZeroU8::MIN, ..walk };
-        most.wrapping_add(by_rows::<V>(kernel, stores, single, on.part(split..tail)))
+    let streams = usize::from(walk.streams.get());
+    let span = match walk.shape {
+        Shape::Plain => 0,
+        Shape::Rows => rows / streams * ROW_WORDS,
+        Shape::StaggeredRows | Shape::Lines => staggered_span(tail - head, streams),
     };
+    let split = head + span * streams;
+    let single = Walk::new(walk.shape, 1, walk.prefetch_bytes);
+    let mut sum = 0u64;
+    for (walk, part) in [(walk, head..split), (single, split..tail)] {
+        if part.is_empty() {
+            continue;
+        }
+        let on = on.part(part);
+        // SAFETY: both parts are whole rows that start aligned, and each divides into its streams.
+        sum = sum.wrapping_add(unsafe {
+            match walk.shape {
+                Shape::Plain => plain::<V>(kernel, stores, walk, on),
+                Shape::Lines => in_turns::<V, LINE_WORDS>(kernel, stores, walk, on),
+                Shape::Rows | Shape::StaggeredRows => {
+                    in_turns::<V, ROW_WORDS>(kernel, stores, walk, on)
+                }
+            }
+        });
+    }
     for end in [0..head, tail..words] {
         if !end.is_empty() {
             sum = sum.wrapping_add(portable::run(kernel, stores, walk, on.part(end)));
@@ -85,9 +105,47 @@ unsafe fn whole<V: Vector>(
     sum
 }
 
-/// `on.a` must be aligned for `V`, and hold the same whole number of rows for each stream.
+/// The words of each stream, in whole rows, such that the streams' starts spread over a page.
+/// Four streams of streaming stores at one offset ran at half the speed on a Zen 3.
+fn staggered_span(words: usize, streams: usize) -> usize {
+    let equal = words / streams / ROW_WORDS * ROW_WORDS;
+    if streams == 1 || equal < PAGE_WORDS {
+        return equal;
+    }
+    let offset = (PAGE_WORDS / streams / ROW_WORDS).max(1) * ROW_WORDS;
+    (equal - offset) / PAGE_WORDS * PAGE_WORDS + offset
+}
+
+/// One vector per iteration. `on.a` must be aligned for `V`, and hold whole vectors.
 #[inline(always)]
-unsafe fn by_rows<V: Vector>(
+unsafe fn plain<V: Vector>(
+    kernel: StreamKernel,
+    stores: Stores,
+    walk: Walk,
+    on: Operands<'_>,
+) -> u64 {
+    let words = on.a.len();
+    let ahead = usize::from(walk.prefetch_bytes) / size_of::<u64>();
+    // SAFETY: `at` is a whole number of vectors, and below the length of `a`.
+    unsafe {
+        let mut body = Body::<V>::new(kernel, stores, on);
+        let mut at = 0;
+        while at < words {
+            if ahead > 0 {
+                body.prefetch(at + ahead, prefetch);
+            }
+            body.step(at);
+            // The compiler would otherwise unroll the loop, and reorder its loads.
+            at = opaque(at + V::WORDS);
+        }
+        body.sum()
+    }
+}
+
+/// `TURN` words of each stream in turn. `on.a` must be aligned for `V`, and hold the same whole
+/// number of rows for each stream.
+#[inline(always)]
+unsafe fn in_turns<V: Vector, const TURN: usize>(
     kernel: StreamKernel,
     stores: Stores,
     walk: Walk,
@@ -96,46 +154,112 @@ unsafe fn by_rows<V: Vector>(
     let streams = usize::from(walk.streams.get());
     let span = on.a.len() / streams;
     let ahead = usize::from(walk.prefetch_bytes) / size_of::<u64>();
-    let (a, b, c) = (on.a.as_mut_ptr(), on.b.as_ptr(), on.c.as_ptr());
-    let fetches_a = kernel.reads_a() || stores == Stores::Cached;
-    let fetched = &[a.cast_const(), b, c][usize::from(!fetches_a)..kernel.arrays()];
-    // SAFETY: `at + V::WORDS` never passes the length of `a`, which the arrays that the kernel
-    // names share, and `at` keeps the alignment. Prefetches may point anywhere.
+    // SAFETY: a turn is whole vectors, and ends within its stream's span of `a`.
     unsafe {
-        let (scalar, flips) = (V::splat(on.scalar.to_bits()), V::splat(UPDATE_BITS));
-        let mut sums = V::splat(0);
-        for row in 0..span / ROW_WORDS {
+        let mut body = Body::<V>::new(kernel, stores, on);
+        for turn in 0..span / TURN {
             for stream in 0..streams {
-                let start = stream * span + row * ROW_WORDS;
-                if ahead > 0 {
-                    for line in (0..ROW_WORDS).step_by(PREFETCH_WORDS) {
-                        for array in fetched {
-                            prefetch(array.wrapping_add(start + line + ahead));
-                        }
+                let start = stream * span + turn * TURN;
+                if ahead > 0 && TURN == LINE_WORDS {
+                    body.prefetch(start + ahead, prefetch_to_first_level);
+                } else if ahead > 0 {
+                    for line in (0..TURN).step_by(LINE_WORDS) {
+                        body.prefetch(start + line + ahead, prefetch);
                     }
                 }
-                for vector in 0..ROW_WORDS / V::WORDS {
-                    let at = start + vector * V::WORDS;
-                    let value = match kernel {
-                        StreamKernel::Load => V::load(a.add(at)),
-                        StreamKernel::Store => scalar,
-                        StreamKernel::Copy => V::load(b.add(at)),
-                        StreamKernel::Update => V::load(a.add(at)).xor(flips),
-                        StreamKernel::Triad => V::load(b.add(at)).triad(scalar, V::load(c.add(at))),
-                    };
-                    if kernel.reads_a() {
-                        sums = sums.add(value);
-                    }
-                    match (kernel, stores) {
-                        (StreamKernel::Load, _) => {}
-                        (_, Stores::Cached) => value.store(a.add(at)),
-                        (_, Stores::Streaming) => value.stream(a.add(at)),
-                    }
+                for vector in 0..TURN / V::WORDS {
+                    body.step(start + vector * V::WORDS);
                 }
             }
         }
+        body.sum()
+    }
+}
+
+/// What every shape of loop does to one vector. Once inlined, it lives in registers.
+///
+/// # Safety
+///
+/// Every unsafe method needs the processor to have the instruction set of `V`.
+struct Body<V> {
+    kernel: StreamKernel,
+    stores: Stores,
+    a: *mut u64,
+    b: *const u64,
+    c: *const u64,
+    scalar: V,
+    flips: V,
+    sums: V,
+}
+
+impl<V: Vector> Body<V> {
+    #[inline(always)]
+    unsafe fn new(kernel: StreamKernel, stores: Stores, on: Operands<'_>) -> Self {
+        // SAFETY: the caller has checked for the instruction set.
+        let (scalar, flips, sums) =
+            unsafe { (V::splat(on.scalar.to_bits()), V::splat(UPDATE_BITS), V::splat(0)) };
+        let (a, b, c) = (on.a.as_mut_ptr(), on.b.as_ptr(), on.c.as_ptr());
+        Self { kernel, stores, a, b, c, scalar, flips, sums }
+    }
+
+    /// Hints at word `at` of each array that the kernel reads over the bus. The target of
+    /// streaming stores is not one: fetching it would add traffic.
+    #[inline(always)]
+    fn prefetch(&self, at: usize, hint: impl Fn(*const u64)) {
+        let fetches_a = self.kernel.reads_a() || self.stores == Stores::Cached;
+        let arrays = [self.a.cast_const(), self.b, self.c];
+        for array in &arrays[usize::from(!fetches_a)..self.kernel.arrays()] {
+            hint(array.wrapping_add(at));
+        }
+    }
+
+    /// Does the vector at word `at`, which must be aligned in `a` and lie within it.
+    #[inline(always)]
+    unsafe fn step(&mut self, at: usize) {
+        let Self { kernel, stores, a, b, c, scalar, flips, .. } = *self;
+        // SAFETY: the arrays that the kernel names are as long as `a`, which holds the vector.
+        unsafe {
+            let value = match kernel {
+                StreamKernel::Load => V::load(a.add(at)),
+                StreamKernel::Store => scalar,
+                StreamKernel::Copy => V::load(b.add(at)),
+                StreamKernel::Update => V::load(a.add(at)).xor(flips),
+                StreamKernel::Triad => V::load(b.add(at)).triad(scalar, V::load(c.add(at))),
+            };
+            if kernel.reads_a() {
+                self.sums = self.sums.add(value);
+            }
+            match (kernel, stores) {
+                (StreamKernel::Load, _) => {}
+                (_, Stores::Cached) => value.store(a.add(at)),
+                (_, Stores::Streaming) => value.stream(a.add(at)),
+            }
+        }
+    }
+
+    #[inline(always)]
+    unsafe fn sum(&self) -> u64 {
         let mut lanes = [0; ROW_WORDS];
-        sums.store(lanes.as_mut_ptr());
+        // SAFETY: a row is longer than any vector.
+        unsafe { self.sums.store(lanes.as_mut_ptr()) };
         portable::sum(&lanes[..V::WORDS])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn staggered_streams_start_at_different_offsets_and_leave_little_over() {
+        let words = 1 << 17;
+        for streams in 2..=16 {
+            let span = staggered_span(words, streams);
+            let offsets: BTreeSet<_> = (0..streams).map(|at| at * span % PAGE_WORDS).collect();
+            assert_eq!(offsets.len(), streams);
+            assert!(span * streams <= words && words - span * streams <= streams * PAGE_WORDS);
+        }
     }
 }

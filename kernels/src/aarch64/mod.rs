@@ -11,7 +11,7 @@ use crate::operation::{IsaLoop, StreamKernel, Walk};
 use crate::portable;
 
 /// The kernels in `isa`, if this processor runs them.
-pub(crate) fn form(isa: Isa) -> Option<IsaLoop> {
+pub(crate) fn isa_loop(isa: Isa) -> Option<IsaLoop> {
     match isa {
         Isa::Portable => Some(portable::run),
         Isa::Neon if is_aarch64_feature_detected!("neon") => Some(neon::run),
@@ -23,6 +23,12 @@ pub(crate) fn form(isa: Isa) -> Option<IsaLoop> {
 /// Some cores have weak prefetchers, and a prefetch costs the others little.
 pub(crate) fn usual_walk(_: StreamKernel) -> Walk {
     Walk::PREFETCHED
+}
+
+/// Whether a cached store may write a line without reading it first. Arm's cores do so once
+/// they have seen a few whole lines written (write streaming).
+pub(crate) fn may_skip_write_allocate() -> bool {
+    true
 }
 
 /// Waits until earlier stores are complete. A `dmb` would only order them against other memory

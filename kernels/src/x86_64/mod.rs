@@ -5,15 +5,17 @@ mod avx2;
 mod avx512;
 
 use std::arch::x86_64::{__cpuid, _mm_sfence};
-use std::num::NonZeroU8;
 use std::sync::LazyLock;
 
 use crate::isa::Isa;
-use crate::operation::{IsaLoop, StreamKernel, Walk};
+use crate::operation::{IsaLoop, Shape, StreamKernel, Walk};
 use crate::portable;
 
+/// Asked once, since in a guest every CPUID traps to the hypervisor.
+static IS_AMD: LazyLock<bool> = LazyLock::new(|| cpuid_ebx(0).to_le_bytes() == *b"Auth");
+
 /// The kernels in `isa`, if this processor runs them.
-pub(crate) fn form(isa: Isa) -> Option<IsaLoop> {
+pub(crate) fn isa_loop(isa: Isa) -> Option<IsaLoop> {
     match isa {
         Isa::Portable => Some(portable::run),
         Isa::Avx2 if is_x86_feature_detected!("avx2") => Some(avx2::run),
@@ -26,15 +28,19 @@ pub(crate) fn form(isa: Isa) -> Option<IsaLoop> {
 /// more than about 4 KiB in all costs bandwidth. Intel's own prefetchers stop at every 4 KiB boundary
 /// and run a fixed way ahead in each page, so they need both more streams and more help.
 pub(crate) fn usual_walk(kernel: StreamKernel) -> Walk {
-    // In a guest every CPUID traps to the hypervisor.
-    static IS_AMD: LazyLock<bool> = LazyLock::new(|| cpuid_ebx(0).to_le_bytes() == *b"Auth");
     let (streams, prefetch_bytes) = match (*IS_AMD, kernel) {
         (true, StreamKernel::Store | StreamKernel::Update) => return Walk::PLAIN,
         (true, StreamKernel::Load | StreamKernel::Copy) => (2, 1280),
         (true, StreamKernel::Triad) => (1, 1280),
         (false, _) => (4, Walk::PREFETCHED.prefetch_bytes),
     };
-    Walk { streams: NonZeroU8::new(streams).unwrap_or(NonZeroU8::MIN), prefetch_bytes }
+    Walk::new(Shape::Rows, streams, prefetch_bytes)
+}
+
+/// Whether a cached store may write a line without reading it first. Intel's servers do so
+/// under load (SpecI2M); AMD's cores always read it.
+pub(crate) fn may_skip_write_allocate() -> bool {
+    !*IS_AMD
 }
 
 /// Orders earlier streaming stores before all later stores, as ordinary ones are.
