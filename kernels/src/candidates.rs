@@ -3,12 +3,12 @@
 use crate::arch;
 use crate::form::Form;
 use crate::isa::Isa;
-use crate::operation::Shape::{Lines, Plain, Rows, StaggeredRows};
+use crate::operation::Shape::{Lines, Plain, StaggeredRows};
 use crate::operation::{Shape, Stores, StreamKernel, Walk};
 
 /// Each walk's shape, streams and prefetch distance in bytes, and whether it is also tried in
 /// narrower vectors. The likeliest come first, since a short trial takes only the first few.
-const WALKS: [(Shape, u8, u16, bool); 12] = [
+const WALKS: [(Shape, u8, u16, bool); 13] = [
     // What a compiler writes, and what prefetchers are designed for.
     (Plain, 1, 0, true),
     // A prefetcher runs a fixed way ahead of each stream, so more streams keep more lines in flight.
@@ -19,15 +19,16 @@ const WALKS: [(Shape, u8, u16, bool); 12] = [
     (StaggeredRows, 4, 2048, true),
     (StaggeredRows, 2, 0, false),
     (Lines, 4, 512, false),
+    (Lines, 3, 512, false),
     // The fewest instructions per line, which leaves the reorder buffer the longest reach.
-    (Rows, 1, 0, false),
+    (StaggeredRows, 1, 0, false),
     // About 4 KiB of prefetches in all, which is what a second-level cache can wait for.
     (StaggeredRows, 2, 1280, true),
     (StaggeredRows, 8, 512, false),
     (Lines, 6, 0, false),
     // Three arrays can already use every stream that a prefetcher tracks.
     (Lines, 1, 512, false),
-    (Rows, 1, 2048, false),
+    (StaggeredRows, 1, 2048, false),
 ];
 
 impl Form {

@@ -28,12 +28,9 @@ impl Form {
         if isa == Isa::Sve || walk.shape == Shape::Plain {
             walk.streams = NonZeroU8::MIN;
         }
-        let is_one_stream = walk.streams == NonZeroU8::MIN;
-        walk.shape = match walk.shape {
-            Shape::StaggeredRows if is_one_stream => Shape::Rows,
-            Shape::Lines if isa == Isa::Sve => Shape::Rows,
-            shape => shape,
-        };
+        if isa == Isa::Sve && walk.shape != Shape::Plain {
+            walk.shape = Shape::Rows;
+        }
         Self { isa, walk }
     }
 

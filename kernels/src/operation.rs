@@ -77,9 +77,10 @@ pub enum Shape {
     Plain,
     /// 256 bytes of each stream in turn. The streams are equal parts of the data.
     Rows,
-    /// As `Rows`, but the streams start at different offsets within a page.
+    /// As `Rows`, but the streams start at different offsets within a page, and up to four are
+    /// unrolled.
     StaggeredRows,
-    /// 64 bytes of each stream in turn, staggered. It prefetches into the first-level cache.
+    /// 64 bytes of each stream in turn, staggered and unrolled. It prefetches into the first-level cache.
     Lines,
 }
 
@@ -119,6 +120,7 @@ impl Walk {
     pub(crate) const PREFETCHED: Self = Self { prefetch_bytes: 2048, ..Self::PLAIN };
 
     /// No streams count as one.
+    #[inline(always)]
     pub(crate) fn new(shape: Shape, streams: u8, prefetch_bytes: u16) -> Self {
         Self { streams: NonZeroU8::new(streams).unwrap_or(NonZeroU8::MIN), prefetch_bytes, shape }
     }

@@ -166,7 +166,8 @@ mod tests {
     #[test]
     fn every_form_matches_the_portable_one_at_odd_sizes_and_alignments() {
         let walks = |&shape: &Shape| {
-            [(1, 0), (3, 100), (4, 2048)].map(|(streams, ahead)| Walk::new(shape, streams, ahead))
+            [(1, 0), (2, 512), (3, 100), (4, 2048), (7, 0)]
+                .map(|(streams, ahead)| Walk::new(shape, streams, ahead))
         };
         let walks: Vec<Walk> = Shape::ALL.iter().flat_map(walks).collect();
         let in_every_walk = |one: Stream| walks.iter().map(move |&walk| one.clone().walking(walk));

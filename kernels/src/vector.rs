@@ -90,10 +90,9 @@ unsafe fn whole<V: Vector>(
         sum = sum.wrapping_add(unsafe {
             match walk.shape {
                 Shape::Plain => plain::<V>(kernel, stores, walk, on),
-                Shape::Lines => in_turns::<V, LINE_WORDS>(kernel, stores, walk, on),
-                Shape::Rows | Shape::StaggeredRows => {
-                    in_turns::<V, ROW_WORDS>(kernel, stores, walk, on)
-                }
+                Shape::Rows => in_turns::<V, ROW_WORDS>(kernel, stores, walk, on),
+                Shape::StaggeredRows => unrolled::<V, ROW_WORDS>(kernel, stores, walk, on),
+                Shape::Lines => unrolled::<V, LINE_WORDS>(kernel, stores, walk, on),
             }
         });
     }
@@ -139,6 +138,28 @@ unsafe fn plain<V: Vector>(
             at = opaque(at + V::WORDS);
         }
         body.sum()
+    }
+}
+
+/// As [`in_turns`], with a loop of its own for each usual number of streams. Each stream then has
+/// its own instructions, and a prefetcher that tracks strides by instruction sees a constant one.
+#[inline(always)]
+unsafe fn unrolled<V: Vector, const TURN: usize>(
+    kernel: StreamKernel,
+    stores: Stores,
+    walk: Walk,
+    on: Operands<'_>,
+) -> u64 {
+    let with = |streams| Walk::new(walk.shape, streams, walk.prefetch_bytes);
+    // SAFETY: the caller's promises are passed on, with the same number of streams.
+    unsafe {
+        match walk.streams.get() {
+            1 => in_turns::<V, TURN>(kernel, stores, with(1), on),
+            2 => in_turns::<V, TURN>(kernel, stores, with(2), on),
+            3 => in_turns::<V, TURN>(kernel, stores, with(3), on),
+            4 => in_turns::<V, TURN>(kernel, stores, with(4), on),
+            _ => in_turns::<V, TURN>(kernel, stores, walk, on),
+        }
     }
 }
 
