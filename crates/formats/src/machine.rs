@@ -121,3 +121,22 @@ pub struct Conditions {
     /// What limited or disturbed measuring, each with its remedy.
     pub warnings: Vec<String>,
 }
+
+/// Ends the names of the instruments that record kernels' forms, as in `load_form`.
+const FORM_SUFFIX: &str = "_form";
+
+impl Conditions {
+    /// The record of the form that a kernel has without a trial. So has a kernel with no record.
+    pub const UNTUNED: &str = "untuned";
+
+    /// The streaming kernels whose forms are among the instruments, each with its form.
+    pub fn kernel_forms(&self) -> impl Iterator<Item = (&str, &str)> {
+        let instruments = self.instruments.iter();
+        instruments.filter_map(|(name, form)| Some((name.strip_suffix(FORM_SUFFIX)?, &**form)))
+    }
+
+    /// Records among the instruments the form that a streaming kernel ran in.
+    pub fn set_kernel_form(&mut self, kernel: &str, form: String) {
+        self.instruments.insert(format!("{kernel}{FORM_SUFFIX}"), form);
+    }
+}

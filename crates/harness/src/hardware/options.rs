@@ -1,7 +1,7 @@
 //! Choices that a calibration leaves alone and a benchmark may change.
 
 use contend_formats::units::Bytes;
-pub use contend_kernels::{Isa, Layout, Walk};
+pub use contend_kernels::{Form, Isa, Layout, Shape, Walk};
 use contend_kernels::{Stores, Stream, StreamKernel};
 
 use super::error::Error;
@@ -10,9 +10,9 @@ use super::error::Error;
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Options {
-    /// The instruction set of the streaming kernels. By default the widest.
+    /// The instruction set of the streaming kernels, until they are tuned. By default the widest.
     pub isa: Isa,
-    /// How they move through their arrays. By default each has its usual walk.
+    /// How they move through their arrays until then. By default each has its untuned walk.
     pub walk: Option<Walk>,
     /// The order in which a chase visits memory.
     pub layout: Layout,
@@ -55,4 +55,9 @@ impl Options {
     pub(super) fn min_bytes(&self) -> usize {
         self.layout.min_bytes().max(contend_kernels::Paced::BURST_BYTES)
     }
+}
+
+/// The form that the options `isa` and `walk` give a kernel.
+pub(super) fn fallback_form(kernel: StreamKernel, isa: Isa, walk: Option<Walk>) -> Form {
+    walk.map_or(Form::untuned(kernel, isa), |walk| Form::new(isa, walk))
 }

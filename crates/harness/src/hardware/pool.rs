@@ -21,7 +21,10 @@ pub(super) struct StreamPool {
 
 impl StreamPool {
     /// There must be a block for each thread that will use the pool.
-    pub(super) fn new(blocks: Vec<Buffer>) -> Self {
+    pub(super) fn new(mut blocks: Vec<Buffer>) -> Self {
+        // Linux maps each block just below the last. In rising order they are one array, which a
+        // core alone goes straight through.
+        blocks.sort_by_key(|block| block.as_ptr().addr());
         Self { blocks: blocks.into_iter().map(Mutex::new).collect(), next: AtomicUsize::new(0) }
     }
 
@@ -91,12 +94,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn blocks_come_round_in_turn_and_a_held_one_is_passed_over() {
+    fn blocks_come_round_in_rising_order_and_a_held_one_is_passed_over() {
         let pages = Pages { huge: false, placement: Placement::Touched(NodeId(0)) };
         let block = |words: usize| Buffer::new(words * 8, pages).unwrap();
         let pool = StreamPool::new([1, 2, 3].map(block).into());
         let held = pool.take();
-        let others: Vec<_> = (0..5).map(|_| pool.take().len()).collect();
-        assert_eq!((held.len(), others), (1, vec![2, 3, 2, 3, 2]));
+        let others: Vec<_> = (0..5).map(|_| pool.take().as_ptr()).collect();
+        let (second, third) = (others[0], others[1]);
+        assert!(held.as_ptr() < second && second < third);
+        assert_eq!(others, [second, third, second, third, second]);
     }
 }

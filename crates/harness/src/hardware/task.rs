@@ -7,12 +7,13 @@ use std::time::Instant;
 use contend_formats::measurements::WorkingSet;
 use contend_formats::units::Nanos;
 use contend_kernels::{
-    Chase, Course, Error, Footprint, Isa, Layout, Levels, Paced, SharedLine, Stores, Stream,
+    Chase, Course, Error, Footprint, Form, Isa, Layout, Levels, Paced, SharedLine, Stores, Stream,
     StreamKernel, Sweep, Traffic, WORD_BYTES, Walk,
 };
 use hdrhistogram::Histogram;
 
 use super::buffer::Buffer;
+use super::options::fallback_form;
 use super::pool::{ChasePool, StreamPool};
 
 /// Loads in one timed sample of a latency distribution. The clock is read while a line is on its
@@ -35,7 +36,7 @@ pub(super) enum Task {
 /// A kernel that streams through blocks.
 #[derive(Clone, Copy)]
 pub(super) enum SweepKernel {
-    Stream { kernel: StreamKernel, stores: Stores },
+    Stream { kernel: StreamKernel, stores: Stores, chosen: Option<Form> },
     Paced { write_share: f64, think: Nanos },
 }
 
@@ -145,9 +146,9 @@ impl SweepKernel {
     ) -> Result<Box<dyn Sweep>, Error> {
         let allowed = |stores| if may_stream { stores } else { Stores::Cached };
         Ok(match self {
-            Self::Stream { kernel, stores } => {
-                let walk = config.walk.unwrap_or(Walk::usual(kernel));
-                Box::new(Stream::new(kernel, allowed(stores), config.isa)?.walking(walk))
+            Self::Stream { kernel, stores, chosen } => {
+                let form = chosen.unwrap_or(fallback_form(kernel, config.isa, config.walk));
+                Box::new(Stream::new(kernel, allowed(stores), form.isa)?.walking(form.walk))
             }
             Self::Paced { write_share, think } => {
                 // The pause is the same for cache-resident data, so it follows the real traffic.

@@ -8,6 +8,7 @@ use contend_formats::units::{Bytes, CpuId};
 use contend_kernels::{Layout, SharedLine};
 
 use super::error::Error;
+use super::forms::Forms;
 use super::memory::{Memory, PoolKey, RESIDENT_BYTES};
 use super::task::{SweepKernel, Task, set_bytes};
 use super::warning::Warning;
@@ -20,6 +21,7 @@ pub(super) struct WorkerBuffers {
     /// Each CPU's pools in its own node's memory.
     pub(super) local_pools: BTreeMap<CpuId, PoolKey>,
     pub(super) warnings: Vec<Warning>,
+    pub(super) forms: Forms,
     layout: Layout,
     /// A transfer's time depends on where the line's address is homed, so lines are kept.
     lines: BTreeMap<CpuId, Arc<SharedLine>>,
@@ -31,7 +33,14 @@ impl WorkerBuffers {
         local_pools: BTreeMap<CpuId, PoolKey>,
         layout: Layout,
     ) -> Self {
-        Self { memory, local_pools, warnings: Vec::new(), layout, lines: BTreeMap::new() }
+        Self {
+            memory,
+            local_pools,
+            warnings: Vec::new(),
+            forms: Forms::default(),
+            layout,
+            lines: BTreeMap::new(),
+        }
     }
 
     /// A task for each of the group's CPUs, which must all have local pools. It is cold unless
@@ -44,7 +53,9 @@ impl WorkerBuffers {
     ) -> Result<Vec<Task>, Error> {
         let keys: Vec<_> = group.cpus.iter().map(|&cpu| self.pool_key(group, cpu)).collect();
         let kernel = match group.workload {
-            Workload::Stream { kernel, stores } => SweepKernel::Stream { kernel, stores },
+            Workload::Stream { kernel, stores } => {
+                SweepKernel::Stream { kernel, stores, chosen: self.forms.get(kernel, stores) }
+            }
             Workload::Paced { write_share, think } => SweepKernel::Paced { write_share, think },
             Workload::Chase { chains, work } => {
                 self.memory.make_chases(workers, &keys)?;
