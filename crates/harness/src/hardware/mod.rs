@@ -22,6 +22,7 @@ mod buffer;
 mod check;
 mod domain;
 mod error;
+mod forms;
 mod memory;
 mod options;
 mod plateau;
@@ -31,6 +32,8 @@ mod sizing;
 mod task;
 #[cfg(test)]
 mod tests;
+mod trial;
+mod tuning;
 mod warning;
 mod window;
 mod worker;
@@ -44,7 +47,7 @@ use std::time::{Duration, Instant};
 use contend_formats::machine::{Conditions, Core, MachineDescription};
 use contend_formats::measurements::WorkingSet;
 use contend_formats::units::{Bytes, CpuId, Nanos};
-pub use options::{Isa, Layout, Options, Walk};
+pub use options::{Form, Isa, Layout, Options, Shape, Walk};
 
 use self::domain::Domain;
 use self::error::Error;
@@ -265,7 +268,7 @@ impl Machine for Hardware {
         ];
         let mut warnings = self.host.warnings(&self.description.cores);
         warnings.extend(self.buffers.warnings.iter().map(ToString::to_string));
-        Conditions {
+        let conditions = Conditions {
             origin: self.host.origin(),
             machine: Some(self.description.clone()),
             tool_version: env!("CARGO_PKG_VERSION").into(),
@@ -273,7 +276,8 @@ impl Machine for Hardware {
             instruments: instruments.map(|(figure, how)| (figure.into(), how)).into(),
             warnings,
             ..Conditions::default()
-        }
+        };
+        self.buffers.forms.record(conditions, self.options.isa)
     }
 
     fn run(&mut self, experiment: &Experiment) -> Result<Sample, MachineError> {
