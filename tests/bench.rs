@@ -1,6 +1,6 @@
 //! `contend bench`. Nothing here depends on speed.
 
-use std::process::Stdio;
+use std::process::{Child, Output, Stdio};
 use std::time::Duration;
 
 use serde_json::Value;
@@ -12,7 +12,15 @@ fn brief<'a>(args: &[&'a str]) -> Vec<&'a str> {
 }
 
 fn bench(kernel: &str, flags: &[&str]) -> Value {
-    Scratch::new().json(&brief(&[&[kernel, "--size", "2MB"], flags].concat()))
+    result_of(&Scratch::new().run(&brief(&[&[kernel, "--json", "--size", "2MB"], flags].concat())))
+}
+
+/// Other tests run beside these, so every sample may be disturbed. The exit code must then say so.
+fn result_of(output: &Output) -> Value {
+    let result: Value = serde_json::from_slice(&output.stdout).unwrap_or_default();
+    let expected = if result["disturbed"] == true { 3 } else { 0 };
+    assert_eq!(output.status.code(), Some(expected), "{output:?}");
+    result
 }
 
 fn assert_close(found: f64, right: f64) {
@@ -49,6 +57,31 @@ fn the_portable_form_says_that_its_stores_are_cached() {
     assert_eq!((&result["isa"], &result["stores"]), (&"portable".into(), &"cached".into()));
     assert_close(figure(&result, "bandwidth_gbs") / figure(&result, "reported_gbs"), 2.0);
     assert!(result["conditions"]["warnings"].to_string().contains("no streaming stores"));
+}
+
+#[test]
+fn a_trial_chooses_the_form_and_the_conditions_record_it() {
+    let result = bench("load", &[]);
+    let form = result["form"].as_str().unwrap();
+    assert!(form.starts_with(result["isa"].as_str().unwrap()), "{form}");
+    let record = &result["conditions"]["instruments"]["load_form"];
+    assert!(record == form || record == "untuned", "{record}");
+    if result["isa"] != "portable" {
+        let tried = result["trial_gbs"].as_object().unwrap();
+        assert!(tried.contains_key(form), "{tried:?}");
+        assert!(tried.keys().any(|form| form.ends_with("plain streams=1 prefetch=0")), "{tried:?}");
+    }
+}
+
+#[test]
+fn flags_fix_their_part_of_the_form_and_a_loop_that_cannot_obey_says_so() {
+    let result = bench("triad", &["--prefetch", "0"]);
+    let tried = result["trial_gbs"].as_object().unwrap().keys().map(String::as_str);
+    assert!(tried.chain(result["form"].as_str()).all(|form| form.ends_with(" prefetch=0")));
+
+    let result = bench("load", &["--shape", "plain", "--streams", "2"]);
+    assert!(result["form"].as_str().unwrap().contains(" plain streams=1 "));
+    assert!(result["conditions"]["warnings"].to_string().contains("all that the flags ask for"));
 }
 
 #[test]
@@ -105,20 +138,37 @@ fn catches_interrupt(process: u32) -> bool {
     u64::from_str_radix(mask.trim(), 16).unwrap() & 2 != 0
 }
 
-#[test]
-fn ctrl_c_reports_the_samples_taken() {
-    let scratch = Scratch::new();
+/// A benchmark that has begun to sample, and goes on until it is stopped.
+fn endless(scratch: &Scratch) -> Child {
     let mut command = scratch.command(&["--json", "bench", "load", "--size=1MB", "--duration=1h"]);
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
     while !catches_interrupt(child.id()) {
         assert!(child.try_wait().unwrap().is_none());
         std::thread::sleep(Duration::from_millis(5));
     }
+    child
+}
+
+#[test]
+fn a_cpu_shared_with_a_busy_process_gives_exit_3_and_says_why() {
+    // Both take the first usable core, and each has a host lock of its own.
+    let (theirs, ours) = (Scratch::new(), Scratch::new());
+    let mut neighbour = endless(&theirs);
+    let output = ours.run(&["--json", "bench", "chase", "--size=1MB", "--duration=250ms"]);
+    neighbour.kill().unwrap();
+    neighbour.wait().unwrap();
+    assert_eq!(result_of(&output)["disturbed"], true);
+    assert!(String::from_utf8_lossy(&output.stderr).contains("Every sample was disturbed"));
+}
+
+#[test]
+fn ctrl_c_reports_the_samples_taken() {
+    let scratch = Scratch::new();
+    let child = endless(&scratch);
     #[allow(unsafe_code)]
     // SAFETY: the call touches no memory, and the child has not been reaped, so the id is its own.
     let status = unsafe { libc::kill(child.id().cast_signed(), libc::SIGINT) };
-    let output = child.wait_with_output().unwrap();
-    let result: Value = serde_json::from_slice(&output.stdout).unwrap();
+    let result = result_of(&child.wait_with_output().unwrap());
     assert_eq!((status, &result["conditions"]["interrupted"]), (0, &true.into()));
     assert!(figure(&result, "samples") >= 1.0);
 }

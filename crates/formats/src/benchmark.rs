@@ -1,5 +1,7 @@
 //! The result of running one kernel.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 
 use crate::machine::Conditions;
@@ -16,6 +18,10 @@ pub struct Benchmark {
     pub isa: &'static str,
     /// `streaming` or `cached`, for a kernel that stores.
     pub stores: Option<&'static str>,
+    /// The form that a streaming kernel ran in, such as `avx2 lines streams=4 prefetch=0`.
+    pub form: Option<String>,
+    /// Each form that was tried, with its median of the bytes that the program names.
+    pub trial_gbs: BTreeMap<String, Gbs>,
     /// How many threads ran it.
     pub threads: usize,
     /// Where they ran.
@@ -46,7 +52,7 @@ pub struct Benchmark {
     pub samples: usize,
     /// The samples' interquartile range over their median.
     pub spread: Option<f64>,
-    /// Whether the figures come from disturbed samples, for want of others.
+    /// Whether the figures come from disturbed samples, for want of others. `bench` then exits with 3.
     pub disturbed: bool,
     /// How, where and when it was measured.
     pub conditions: Conditions,

@@ -52,6 +52,14 @@ fn figures(benchmark: &Benchmark) -> Vec<(&'static str, String)> {
         lines.push(("stalls", percent(share) + " of cycles, by counter"));
     }
 
+    if let Some(form) = &benchmark.form {
+        let choice = match benchmark.trial_gbs.len() {
+            0 => String::new(),
+            tried => format!(", chosen from {tried} by trial"),
+        };
+        lines.push(("form", format!("{form}{choice}")));
+    }
+
     let mut samples = format!("the median of {}", benchmark.samples);
     if let Some(range) = benchmark.spread {
         samples += &format!("; quartiles {} apart", percent(range));

@@ -8,7 +8,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use contend_experiment::{Stores, StreamKernel, Workload};
 use contend_formats::parse;
 use contend_formats::units::{Bytes, CpuId, Nanos};
-use contend_harness::hardware::{Isa, Options, Walk};
+use contend_harness::hardware::{Isa, Options, Shape};
+
+use super::pins::Pins;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -16,7 +18,11 @@ Examples:
   contend bench copy --stores cached --isa portable
   contend bench chase --chains 8 --work 100
   contend bench shared-line --cpus 0,1 --think 1us
-  contend bench paced --write-share 30% --think 5ns";
+  contend bench paced --write-share 30% --think 5ns
+
+A short trial chooses whichever of --isa, --shape, --streams and --prefetch are not given.
+
+Exit codes: 0 success, 2 bad input or failure, 3 every sample was disturbed.";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(super) enum Kernel {
@@ -67,14 +73,18 @@ pub(crate) struct Args {
     #[arg(long, help_heading = STREAMING, ignore_case = true)]
     #[arg(value_parser = one_of(&[Stores::Streaming, Stores::Cached], Stores::name))]
     pub(super) stores: Option<Stores>,
-    /// The instruction set [default: the widest that the processor has]
+    /// The instruction set [default: by trial; the widest for paced]
     #[arg(long, help_heading = STREAMING, ignore_case = true)]
     #[arg(value_parser = one_of(Isa::ALL, Isa::name))]
     isa: Option<Isa>,
-    /// Places in each array that advance together [default: to suit the processor]
+    /// How the loop's body is built [default: by trial]
+    #[arg(long, help_heading = STREAMING, ignore_case = true)]
+    #[arg(value_parser = one_of(Shape::ALL, Shape::name))]
+    shape: Option<Shape>,
+    /// Places in each array that advance together [default: by trial]
     #[arg(long, value_name = "N", help_heading = STREAMING)]
     streams: Option<NonZeroU8>,
-    /// How far ahead to prefetch, up to 32KiB; 0 is not at all [default: to suit the processor]
+    /// How far ahead to prefetch, up to 32KiB; 0 is not at all [default: by trial]
     #[arg(long, value_name = "SIZE", help_heading = STREAMING, value_parser = prefetch_distance)]
     prefetch: Option<u16>,
 
@@ -155,13 +165,8 @@ impl Args {
         let mut options = Options::default();
         options.size = self.size;
         options.huge_pages = !self.small_pages;
-        let Options { isa, walk, layout, .. } = &mut options;
+        let Options { isa, layout, .. } = &mut options;
         *isa = self.isa.unwrap_or(*isa);
-        if let Workload::Stream { kernel, .. } = self.workload() {
-            let walk = walk.insert(Walk::usual(kernel));
-            walk.streams = self.streams.unwrap_or(walk.streams);
-            walk.prefetch_bytes = self.prefetch.unwrap_or(walk.prefetch_bytes);
-        }
         layout.seed = self.seed.unwrap_or(layout.seed);
         layout.spacing = self.spacing.unwrap_or(layout.spacing);
         layout.window_bytes = self.locality.map_or(layout.window_bytes, |bytes| bytes.0 as usize);
@@ -169,6 +174,10 @@ impl Args {
             *isa = Isa::Portable;
         }
         options
+    }
+
+    pub(super) fn pins(&self) -> Pins {
+        Pins { isa: self.isa, shape: self.shape, streams: self.streams, prefetch: self.prefetch }
     }
 
     /// The flags that were given and mean nothing to this kernel.
@@ -182,6 +191,7 @@ impl Args {
             ("--small-pages", self.small_pages, !line),
             ("--stores", self.stores.is_some(), stream && self.kernel != Kernel::Load),
             ("--isa", self.isa.is_some(), stream || paced),
+            ("--shape", self.shape.is_some(), stream),
             ("--streams", self.streams.is_some(), stream),
             ("--prefetch", self.prefetch.is_some(), stream),
             ("--chains", self.chains.is_some(), chase),

@@ -1,8 +1,10 @@
 //! `contend bench`.
 
 mod args;
+mod pins;
 mod sampling;
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
@@ -10,8 +12,8 @@ use anyhow::ensure;
 use clap::ValueEnum;
 use contend_experiment::{Group, GroupSample, Machine, Stores, Workload};
 use contend_formats::benchmark::Benchmark;
-use contend_formats::units::{CpuId, Nanos, NodeId};
-use contend_harness::hardware::{Hardware, Isa};
+use contend_formats::units::{CpuId, Gbs, Nanos, NodeId};
+use contend_harness::hardware::{Form, Hardware, Isa};
 use contend_harness::host_lock::HostLock;
 use contend_harness::system::Host;
 use contend_reports::figures::count;
@@ -27,6 +29,11 @@ use crate::output::Output;
 /// Enough to time the loop on cache-resident data, which varies little.
 const RESIDENT_TIME: Duration = Duration::from_millis(15);
 
+/// The trial of forms lasts as long as the measurement, within these bounds. The shorter has room
+/// for the likeliest four forms, and the longer gives the closest contenders some eighty rounds.
+const MIN_TRIAL_TIME: Duration = Duration::from_millis(100);
+const MAX_TRIAL_TIME: Duration = Duration::from_secs(1);
+
 pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     for flag in args.idle_flags() {
         output.warning(format_args!("{flag} has no effect on {}.", name(args.kernel)));
@@ -38,6 +45,7 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     let never = AtomicBool::new(false);
     let _lock = HostLock::acquire(None, &never, |message| output.note(message))?;
     let mut hardware = Hardware::open_with(Some(&group.cpus), args.options())?;
+    let trial_gbs = choose_form(&args, &mut hardware, &group)?;
     let resident = Group { cache_resident: true, ..group.clone() };
     let resident = Samples::take(&mut hardware, &resident, RESIDENT_TIME, &never)?;
     // This allocates the data, and brings in those that fit a cache.
@@ -45,12 +53,31 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
 
     let stop = interrupt::watch()?;
     let samples = Samples::take(&mut hardware, &group, args.duration, &stop)?;
-    let mut outcome = outcome(&args, &hardware, group, &samples, resident.median());
+    let form = match group.workload {
+        Workload::Stream { kernel, stores } => Some(hardware.form(kernel, stores)),
+        _ => None,
+    };
+    let mut outcome = outcome(&args, &hardware, group, form, &samples, resident.median());
+    outcome.trial_gbs = trial_gbs;
     outcome.conditions.interrupted = stop.load(Ordering::Relaxed);
-    outcome.conditions.warnings.extend(warnings(&args, &outcome, &samples));
+    outcome.conditions.warnings.extend(warnings(&args, &outcome, form, &samples));
     outcome.conditions.warnings.iter().for_each(|warning| output.warning(warning));
     output.result(&outcome, || terminal::benchmark(&outcome))?;
-    Ok(Exit::Success)
+    Ok(if outcome.disturbed { Exit::TooNoisy } else { Exit::Success })
+}
+
+/// Gives a streaming kernel the fastest form that the flags allow. Returns each form's speed.
+fn choose_form(
+    args: &Args,
+    hardware: &mut Hardware,
+    group: &Group,
+) -> anyhow::Result<BTreeMap<String, Gbs>> {
+    let Workload::Stream { kernel, stores } = group.workload else { return Ok(BTreeMap::new()) };
+    let candidates = args.pins().apply(&Form::candidates(kernel, stores, args.options().isa));
+    let time = args.duration.clamp(MIN_TRIAL_TIME, MAX_TRIAL_TIME);
+    let groups = std::slice::from_ref(group);
+    let speeds = hardware.choose_form(groups, &candidates, time, &AtomicBool::new(false))?;
+    Ok(speeds.into_iter().map(|(form, speed)| (form.to_string(), speed)).collect())
 }
 
 fn name(kernel: Kernel) -> String {
@@ -78,6 +105,7 @@ fn outcome(
     args: &Args,
     hardware: &Hardware,
     group: Group,
+    form: Option<Form>,
     samples: &Samples,
     resident: &GroupSample,
 ) -> Benchmark {
@@ -93,7 +121,8 @@ fn outcome(
     };
     let mut outcome = Benchmark::default();
     outcome.kernel = name(args.kernel);
-    outcome.isa = options.isa.name();
+    outcome.isa = form.map_or(options.isa, |form| form.isa).name();
+    outcome.form = form.as_ref().map(Form::to_string);
     outcome.stores = stores.map(Stores::name);
     outcome.threads = threads;
     outcome.cpus = group.cpus;
@@ -115,10 +144,25 @@ fn outcome(
     outcome
 }
 
-fn warnings(args: &Args, outcome: &Benchmark, samples: &Samples) -> Vec<String> {
+fn warnings(
+    args: &Args,
+    outcome: &Benchmark,
+    form: Option<Form>,
+    samples: &Samples,
+) -> Vec<String> {
     // A few retaken samples are usual on any machine.
     const MIN_DISTURBED_SHARE: f64 = 0.25;
     let mut warnings = samples.taken.warnings(MIN_DISTURBED_SHARE);
+    if outcome.disturbed {
+        warnings.push(
+            "Every sample was disturbed, so the figures may be far too low. Run again when these \
+             CPUs are idle, or choose others with --cpus."
+                .into(),
+        );
+    }
+    if let Some(form) = form.filter(|&form| !args.pins().hold_in(form)) {
+        warnings.push(format!("No loop has all that the flags ask for, so it ran as {form}."));
+    }
     if args.stores == Some(Stores::Streaming) && outcome.stores == Some(Stores::Cached.name()) {
         warnings.push("The portable form has no streaming stores, so it used cached ones.".into());
     }
