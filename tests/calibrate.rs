@@ -2,9 +2,12 @@
 
 use std::time::Duration;
 
+use contend_formats::import::{Options, load_measurements};
+use contend_formats::profile::Profile;
+use contend_harness::hardware::Isa;
 use serde_json::Value;
 
-use crate::support::Scratch;
+use crate::support::{Scratch, repository};
 
 fn named<'a>(list: &'a Value, key: &str, name: &str) -> &'a Value {
     list.as_array()
@@ -58,6 +61,7 @@ fn bad_input_is_refused_and_leaves_nothing_behind() {
     scratch.refuses(&["calibrate", "--out", "file/results"], &["file/results", "--out"]);
     scratch.refuses(&["calibrate", "--budget", "10ms"], &["budget", "1s"]);
     scratch.refuses(&["calibrate", "--cpus", "60000"], &["60000"]);
+    scratch.refuses(&["calibrate", "--forms-from", "none.json"], &["none.json"]);
     scratch.refuses(&["calibrate", "--simulate", "laptop"], &["laptop", "desktop-8"]);
     assert!(!scratch.path("contend-results").exists());
 }
@@ -71,6 +75,28 @@ fn measures_this_machine() {
     let rows = scratch.json(&["import", "contend-results/measurements.csv"]);
     assert!(named(&rows["rows"], "task", "chase")["latency_ns"].as_f64() > Some(0.0));
     assert_eq!(output.status.success(), scratch.path("contend-results/profile.json").exists());
+    assert_eq!(recorded_forms(&scratch).len(), 6);
+}
+
+/// Each kernel whose form the last calibration's samples record, with that form.
+fn recorded_forms(scratch: &Scratch) -> Vec<(String, String)> {
+    let path = scratch.path("contend-results/measurements.csv");
+    let conditions = load_measurements(path, &Options::default()).unwrap().measurements.conditions;
+    conditions.kernel_forms().map(|(kernel, form)| (kernel.into(), form.into())).collect()
+}
+
+#[test]
+fn the_forms_of_an_earlier_profile_are_reused_without_a_trial() {
+    const FORM: &str = "portable plain streams=1 prefetch=0";
+    let scratch = Scratch::new();
+    let mut earlier = Profile::load(&repository("tests/fixtures/v1/profile.json")).unwrap();
+    earlier.conditions.set_kernel_form("triad", FORM.into());
+    scratch.write("earlier.json", earlier.to_json());
+    let output = scratch.run(&["calibrate", "--budget", "2s", "--forms-from", "earlier.json"]);
+    assert!(matches!(output.status.code(), Some(0 | 3)), "{output:?}");
+    let forms = recorded_forms(&scratch);
+    assert!(matches!(&forms[..], [(kernel, _)] if kernel == "triad"), "{forms:?}");
+    assert!(forms[0].1 == FORM || Isa::widest() == Isa::Portable, "{forms:?}");
 }
 
 #[test]

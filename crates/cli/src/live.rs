@@ -8,7 +8,7 @@ use contend_formats::machine::Conditions;
 use contend_formats::measurements::Measurements;
 use contend_formats::parse;
 use contend_formats::units::CpuId;
-use contend_harness::experiment::Machine;
+use contend_harness::experiment::{Machine, Stores, StreamKernel, Workload};
 use contend_harness::hardware::Hardware;
 use contend_harness::host_lock::HostLock;
 use contend_simulator::{Setup, SimulatedMachine};
@@ -16,6 +16,12 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::output::Output;
 use crate::{interrupt, invocation};
+
+/// The part of the budget for the trial of kernel forms. At the usual 60 s it tries every form.
+const TRIAL_SHARE: f64 = 0.08;
+
+/// Two seconds per kernel tell apart all forms that differ enough to matter.
+const MAX_TRIAL_TIME: Duration = Duration::from_secs(12);
 
 /// Spelt out, since clap would take `Vec` to mean a flag that repeats.
 type CpuList = Vec<CpuId>;
@@ -37,16 +43,22 @@ pub(crate) struct MachineArgs {
 
 impl MachineArgs {
     /// Runs a calibration. After Ctrl-C it returns the samples taken so far, marked as interrupted.
-    pub(crate) fn measure(&self, output: &Output) -> anyhow::Result<Measurements> {
-        self.measure_run(output, 0, &|_| Ok(()))
+    pub(crate) fn measure(
+        &self,
+        output: &Output,
+        like: Option<&Conditions>,
+    ) -> anyhow::Result<Measurements> {
+        self.measure_run(output, 0, like, &|_| Ok(()))
     }
 
     /// One of several calibrations; a simulated machine has other noise in each `run`.
+    /// The kernels run in the forms that `like` records; without it a trial chooses them.
     /// `admit` may refuse the machine before anything is measured.
     pub(crate) fn measure_run(
         &self,
         output: &Output,
         run: u32,
+        like: Option<&Conditions>,
         admit: &dyn Fn(&Conditions) -> anyhow::Result<()>,
     ) -> anyhow::Result<Measurements> {
         contend_calibration::check_budget(self.budget)?;
@@ -65,6 +77,7 @@ impl MachineArgs {
                 let _lock = HostLock::acquire(None, &stop, |message| output.note(message))?;
                 let mut machine = Hardware::open(self.cpus.as_deref())?;
                 admit(&machine.conditions())?;
+                self.choose_forms(&mut machine, like, &stop, output)?;
                 self.calibrate(&mut machine, &stop)?
             }
         };
@@ -73,6 +86,30 @@ impl MachineArgs {
         conditions.started = Some(format!("{started:.0}"));
         conditions.warnings.iter().for_each(|warning| output.warning(warning));
         Ok(measurements)
+    }
+
+    /// The machine's clock runs meanwhile, so a trial's time comes out of the budget.
+    fn choose_forms(
+        &self,
+        machine: &mut Hardware,
+        like: Option<&Conditions>,
+        stop: &AtomicBool,
+        output: &Output,
+    ) -> anyhow::Result<()> {
+        match like.map(|conditions| machine.reuse_forms(conditions)) {
+            Some(Ok(())) => return Ok(()),
+            Some(Err(cause)) => output.warning(format_args!(
+                "The earlier run's kernel forms cannot be reused: {cause}. A trial chooses them \
+                 anew, which alone can shift bandwidths. Measure a new reference on this machine."
+            )),
+            None => {}
+        }
+        let cached = StreamKernel::ALL.map(|kernel| (kernel, Stores::Cached));
+        let kernels = cached.into_iter().chain([(StreamKernel::Store, Stores::Streaming)]);
+        let workloads: Vec<_> =
+            kernels.map(|(kernel, stores)| Workload::Stream { kernel, stores }).collect();
+        let time = self.budget.mul_f64(TRIAL_SHARE).min(MAX_TRIAL_TIME);
+        Ok(machine.tune(&workloads, time, stop)?)
     }
 
     fn calibrate(

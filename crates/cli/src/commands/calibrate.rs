@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use contend_calibration::Error;
+use contend_formats::profile::Profile;
 
 use super::Exit;
 use crate::live::MachineArgs;
@@ -14,6 +15,7 @@ const EXAMPLES: &str = "\
 Examples:
   contend calibrate
   contend calibrate --out node7 --budget 20s --cpus 0-15
+  contend calibrate --out after --forms-from before/profile.json
   contend calibrate --simulate server-64
 
 Earlier results in the folder are kept under numbered names, such as profile.json.~1~.";
@@ -24,6 +26,11 @@ pub(crate) struct Args {
     /// The folder for measurements.csv, profile.json and report.html
     #[arg(long, value_name = "DIR", default_value = "contend-results")]
     out: PathBuf,
+    /// Run the kernels in the forms that this profile records [default: choose them by trial]
+    ///
+    /// Use it for profiles that are to be compared, as with `check --current` or in a fleet.
+    #[arg(long, value_name = "PROFILE", conflicts_with = "simulate")]
+    forms_from: Option<PathBuf>,
     #[command(flatten)]
     machine: MachineArgs,
 }
@@ -49,7 +56,8 @@ fn calibrate(args: &Args, output: &Output) -> anyhow::Result<Exit> {
     paths.iter().try_for_each(files::check_writable)?;
     let [measurements_path, profile_path, report_path] = &paths;
 
-    let measurements = args.machine.measure(output)?;
+    let like = args.forms_from.as_deref().map(Profile::load).transpose()?;
+    let measurements = args.machine.measure(output, like.as_ref().map(|like| &like.conditions))?;
     if measurements.rows.is_empty() {
         bail!("interrupted before the first sample, so nothing was written");
     }
