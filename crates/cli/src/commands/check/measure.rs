@@ -26,6 +26,8 @@ pub(super) struct Measurer<'a> {
     /// The program and how to measure it. Without one, the machine is measured.
     program: Option<TaskFile>,
     gate: Option<&'a Gate>,
+    /// The conditions whose kernel forms every run reuses: the baselines', or else the first run's.
+    forms_from: Option<Conditions>,
     output: &'a Output,
     runs: u32,
 }
@@ -56,7 +58,8 @@ impl LiveArgs {
             _ if self.command.is_empty() => None,
             _ => Some(self.program(TaskFile::default())?),
         };
-        Ok(Measurer { machine: &self.machine, program, gate, output, runs: 0 })
+        let forms_from = like.filter(|_| gate.is_some()).map(|run| run.conditions().clone());
+        Ok(Measurer { machine: &self.machine, program, gate, forms_from, output, runs: 0 })
     }
 
     fn program(&self, like: TaskFile) -> anyhow::Result<TaskFile> {
@@ -85,7 +88,7 @@ impl Measurer<'_> {
         Ok(remeasure(program, self.output, &stop)?.into())
     }
 
-    fn measure_machine(&self) -> anyhow::Result<Run> {
+    fn measure_machine(&mut self) -> anyhow::Result<Run> {
         let admit = |conditions: &Conditions| {
             let Some(gate) = self.gate else { return Ok(()) };
             let simulated = |origin| origin == Origin::Simulated;
@@ -97,10 +100,12 @@ impl Measurer<'_> {
             Ok(gate.admit(conditions)?)
         };
         // Counted from 1, so that no run of a simulated machine repeats what `calibrate` gives.
-        let measurements = self.machine.measure_run(self.output, self.runs, &admit)?;
+        let like = self.forms_from.as_ref();
+        let measurements = self.machine.measure_run(self.output, self.runs, like, &admit)?;
         if measurements.conditions.interrupted {
             bail!("interrupted, so nothing was judged or recorded");
         }
+        self.forms_from.get_or_insert_with(|| measurements.conditions.clone());
         Ok(contend_calibration::fit(&measurements)?.into())
     }
 }
