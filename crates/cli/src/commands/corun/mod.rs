@@ -137,7 +137,7 @@ impl Args {
         let _lock = self.simulate.is_none().then(lock).transpose()?;
         let started = jiff::Timestamp::now();
         let monitor = Monitor { stop: &stop, say: &|news| output.note(news) };
-        let mut machine = self.machine()?;
+        let mut machine = self.machine(&mix.calibrated, output)?;
         let tenants = mix.pin(machine.conditions().machine.unwrap_or_default())?;
         let mut measured = match self.sliced_run_seconds(&mix.entries) {
             Some(seconds) => {
@@ -186,10 +186,23 @@ impl Args {
         files().map(|file| file.seconds).reduce(f64::min).filter(|_| is_sliced)
     }
 
-    fn machine(&self) -> anyhow::Result<Box<dyn Machine>> {
+    fn machine(
+        &self,
+        calibrated: &Conditions,
+        output: &Output,
+    ) -> anyhow::Result<Box<dyn Machine>> {
         let cpus = self.run.cpus.as_deref();
         Ok(match (self.simulate.clone().map(SimulatedMachine::new), cpus) {
-            (None, _) => Box::new(Hardware::open_with(cpus, Options::default())?),
+            (None, _) => {
+                let mut hardware = Hardware::open_with(cpus, Options::default())?;
+                if let Err(cause) = hardware.reuse_forms(calibrated) {
+                    output.warning(format_args!(
+                        "The profile's kernel forms cannot be reused: {cause}. The kernels run \
+                         untuned; calibrate this machine for a fair comparison."
+                    ));
+                }
+                Box::new(hardware)
+            }
             (Some(machine), None) => Box::new(machine),
             (Some(machine), Some(cpus)) => Box::new(machine.with_cpus(cpus)?),
         })
