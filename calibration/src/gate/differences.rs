@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use contend_formats::machine::{Conditions, Origin};
 use contend_formats::units::Bytes;
 use contend_formats::verdict::Difference;
 
@@ -28,9 +29,12 @@ enum Kind {
 
 /// The facts whose current value no baseline has.
 pub(super) fn between(baselines: &[&Run], current: &Run, regressed: bool) -> Vec<Difference> {
-    let before: Vec<_> = baselines.iter().map(|run| facts(run)).collect();
+    let runs = || baselines.iter().copied().chain([current]);
+    let tuned: Vec<&str> =
+        runs().flat_map(|run| run.conditions().kernel_forms()).map(|(kernel, _)| kernel).collect();
+    let before: Vec<_> = baselines.iter().map(|run| facts(run, &tuned)).collect();
     let mut differences = Vec::new();
-    for (what, now) in facts(current) {
+    for (what, now) in facts(current, &tuned) {
         let mut then: Vec<&str> =
             before.iter().filter_map(|facts| Some(facts.get(&what)?.value.as_str())).collect();
         then.sort_unstable();
@@ -55,8 +59,8 @@ fn has_like_memory(one: &Run, other: &Run) -> bool {
     memory(one).zip(memory(other)).is_some_and(|(a, b)| (a - b).abs() <= MEMORY_TOLERANCE * a)
 }
 
-/// The facts that a run records, by name.
-fn facts(run: &Run) -> BTreeMap<String, Fact> {
+/// The facts that a run records, by name. `tuned` are the kernels whose form any run records.
+fn facts(run: &Run, tuned: &[&str]) -> BTreeMap<String, Fact> {
     let mut facts = BTreeMap::new();
     let mut add = |name: &str, kind: Kind, value: String| {
         if !value.is_empty() {
@@ -88,8 +92,62 @@ fn facts(run: &Run) -> BTreeMap<String, Fact> {
             add(name, Kind::Relevant, value.clone());
         }
     }
-    for (figure, instrument) in &conditions.instruments {
+    for (figure, instrument) in &instruments(run, tuned) {
         add(&format!("{figure} in use"), Kind::Relevant, instrument.clone());
     }
     facts
+}
+
+/// A run's instruments. A calibration that records no form for a kernel ran it untuned.
+fn instruments(run: &Run, tuned: &[&str]) -> BTreeMap<String, String> {
+    let conditions = run.conditions();
+    let mut complete = Conditions::default();
+    if matches!(run, Run::Machine(_)) && conditions.origin == Origin::Measured {
+        for kernel in tuned {
+            complete.set_kernel_form(kernel, Conditions::UNTUNED.into());
+        }
+    }
+    complete.instruments.extend(conditions.instruments.clone());
+    complete.instruments
+}
+
+#[cfg(test)]
+mod tests {
+    use contend_formats::profile::Profile;
+
+    use super::*;
+
+    const LINES: &str = "avx2 lines streams=4 prefetch=0";
+
+    fn with_load_form(form: Option<&str>) -> Run {
+        let mut profile = Profile::default();
+        profile.conditions.origin = Origin::Measured;
+        if let Some(form) = form {
+            profile.conditions.set_kernel_form("load", form.into());
+        }
+        profile.into()
+    }
+
+    fn differences(baseline: Option<&str>, current: Option<&str>) -> Vec<Difference> {
+        between(&[&with_load_form(baseline)], &with_load_form(current), true)
+    }
+
+    #[test]
+    fn a_reused_form_is_no_difference_and_no_record_means_untuned() {
+        assert_eq!(differences(Some(LINES), Some(LINES)), []);
+        assert_eq!(differences(None, Some(Conditions::UNTUNED)), []);
+        assert_eq!(differences(Some(Conditions::UNTUNED), None), []);
+    }
+
+    #[test]
+    fn another_form_is_a_likely_cause_even_if_one_side_records_none() {
+        let difference = |baseline: &str, current: &str| Difference {
+            what: "load_form in use".into(),
+            baseline: baseline.into(),
+            current: current.into(),
+            likely_cause: true,
+        };
+        assert_eq!(differences(None, Some(LINES)), [difference("untuned", LINES)]);
+        assert_eq!(differences(Some(LINES), None), [difference(LINES, "untuned")]);
+    }
 }
