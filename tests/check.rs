@@ -87,6 +87,22 @@ fn a_runner_is_gated_from_recording_to_a_dead_channel_and_new_baselines() {
 }
 
 #[test]
+fn on_a_noisy_runner_undecided_metrics_are_measured_again_and_some_then_pass() {
+    let scratch = Scratch::new();
+    live(&scratch, "run-noise=4%,seed=1", &["--record"]);
+    let mut rescued = 0;
+    for seed in 2..8 {
+        let settings = format!("run-noise=4%,seed={seed}");
+        let (code, result) = live(&scratch, &settings, &["--save", "first.json"]);
+        let (once, _) = check(&scratch, &["--baseline", "base", "--current", "first.json"]);
+        assert_eq!(result["notes"].to_string().contains("measured again"), once == 3);
+        assert_ne!(code, 1);
+        rescued += usize::from((once, code) == (3, 0));
+    }
+    assert!(rescued > 0);
+}
+
+#[test]
 fn a_slow_link_fails_the_check_by_name_and_a_sound_one_passes() {
     let scratch = Scratch::new();
     let on = |machine| ["--baseline", "base", "--budget", "20s", "--simulate", machine];

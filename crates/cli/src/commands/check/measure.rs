@@ -1,15 +1,22 @@
 //! Measuring the machine or the program now, as the baselines were measured.
 
 use anyhow::{Context, bail};
-use contend_calibration::gate::{Gate, Run};
+use contend_calibration::gate::{self, Gate, Run};
 use contend_formats::machine::{Conditions, Origin};
+use contend_formats::measurements::Measurements;
 use contend_formats::task::TaskFile;
+use contend_formats::verdict::{Check, Verdict};
 use contend_harness::host_lock::HostLock;
+use contend_reports::figures::count;
 
 use crate::commands::profile::remeasure;
 use crate::interrupt;
 use crate::live::MachineArgs;
 use crate::output::Output;
+
+/// Undecided metrics share a second budget in this many repeats. Each opens the machine anew, so
+/// that it has other pages and, on a shared host, other neighbours.
+const REPEATS: u32 = 4;
 
 #[derive(clap::Args)]
 pub(super) struct LiveArgs {
@@ -26,6 +33,10 @@ pub(super) struct Measurer<'a> {
     /// The program and how to measure it. Without one, the machine is measured.
     program: Option<TaskFile>,
     gate: Option<&'a Gate>,
+    /// The conditions whose kernel forms every run reuses: the baselines', or else the first run's.
+    forms_from: Option<Conditions>,
+    /// The rows of the machine's last run.
+    last: Option<Measurements>,
     output: &'a Output,
     runs: u32,
 }
@@ -63,7 +74,16 @@ impl LiveArgs {
             _ if self.command.is_empty() => None,
             _ => Some(self.program(TaskFile::default())?),
         };
-        Ok(Measurer { machine: &self.machine, program, gate, output, runs: 0 })
+        let forms_from = like.filter(|_| gate.is_some()).map(|run| run.conditions().clone());
+        Ok(Measurer {
+            machine: &self.machine,
+            program,
+            gate,
+            forms_from,
+            last: None,
+            output,
+            runs: 0,
+        })
     }
 
     fn program(&self, like: TaskFile) -> anyhow::Result<TaskFile> {
@@ -78,6 +98,46 @@ impl LiveArgs {
 }
 
 impl Measurer<'_> {
+    /// Measures and judges a run, and measures again what looks worse or cannot be decided.
+    pub(super) fn judge(&mut self, gate: &Gate) -> anyhow::Result<(Check, Run)> {
+        let first = self.next_run()?;
+        let check = gate.check(&first)?;
+        if check.verdict == Verdict::Inconclusive && !gate::undecided(&check, &first).is_empty() {
+            return Ok((self.repeat_undecided(gate, check, &first)?, first));
+        }
+        if !gate::has_suspect(&check) {
+            return Ok((check, first));
+        }
+        self.output.note("This run looks worse than the baselines. Measuring again to be sure.");
+        let second = self.next_run()?;
+        Ok((gate.recheck(&check, &second)?, second))
+    }
+
+    fn repeat_undecided(
+        &mut self,
+        gate: &Gate,
+        mut check: Check,
+        first: &Run,
+    ) -> anyhow::Result<Check> {
+        let Some(earlier) = self.last.take() else { return Ok(check) };
+        let mut repeats = Vec::new();
+        for _ in 0..REPEATS {
+            let wanted = gate::undecided(&check, first);
+            if wanted.is_empty() || check.verdict != Verdict::Inconclusive {
+                break;
+            }
+            self.output
+                .note(format_args!("Measuring {} again.", count(wanted.len(), "undecided metric")));
+            self.runs += 1;
+            let share = 1.0 / f64::from(REPEATS);
+            let again =
+                self.machine.measure_again(self.output, self.runs, &earlier, &wanted, share)?;
+            repeats.push(finished(again)?);
+            check = gate.check_with_repeats(&check, first, &repeats)?;
+        }
+        Ok(check)
+    }
+
     pub(super) fn next_run(&mut self) -> anyhow::Result<Run> {
         self.runs += 1;
         match &self.program {
@@ -92,7 +152,7 @@ impl Measurer<'_> {
         Ok(remeasure(program, self.output, &stop)?.into())
     }
 
-    fn measure_machine(&self) -> anyhow::Result<Run> {
+    fn measure_machine(&mut self) -> anyhow::Result<Run> {
         let admit = |conditions: &Conditions| {
             let Some(gate) = self.gate else { return Ok(()) };
             let simulated = |origin| origin == Origin::Simulated;
@@ -104,10 +164,17 @@ impl Measurer<'_> {
             Ok(gate.admit(conditions)?)
         };
         // Counted from 1, so that no run of a simulated machine repeats what `calibrate` gives.
-        let measurements = self.machine.measure_run(self.output, self.runs, &admit)?;
-        if measurements.conditions.interrupted {
-            bail!("interrupted, so nothing was judged or recorded");
-        }
-        Ok(contend_calibration::fit(&measurements)?.into())
+        let like = self.forms_from.as_ref();
+        let measurements = self.machine.measure_run(self.output, self.runs, like, &admit)?;
+        let measurements = finished(measurements)?;
+        self.forms_from.get_or_insert_with(|| measurements.conditions.clone());
+        Ok(contend_calibration::fit(self.last.insert(measurements))?.into())
     }
+}
+
+fn finished(measurements: Measurements) -> anyhow::Result<Measurements> {
+    if measurements.conditions.interrupted {
+        bail!("interrupted, so nothing was judged or recorded");
+    }
+    Ok(measurements)
 }

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use contend_calibration::Error;
-use contend_calibration::gate::{self, Crowd, Gate, Options, Run, Tolerances};
+use contend_calibration::gate::{Crowd, Gate, Options, Run, Tolerances};
 use contend_calibration::predict::{Predictor, Task};
 use contend_formats::parse;
 use contend_formats::profile::Profile;
@@ -136,7 +136,7 @@ fn check(args: &Args, output: &Output) -> anyhow::Result<Exit> {
             let current = baselines::load(path)?;
             (gate.check(&current).with_context(|| path.display().to_string())?, current)
         }
-        None => measure_and_judge(&args.live, &gate, output)?,
+        None => args.live.measurer(gate.baselines().last(), Some(&gate), output)?.judge(&gate)?,
     };
     check.report_only = args.report_only;
     args.outputs.write(&check, Some(&current), output)?;
@@ -150,22 +150,6 @@ fn check(args: &Args, output: &Output) -> anyhow::Result<Exit> {
         _ => {}
     }
     Ok(exit(&check))
-}
-
-fn measure_and_judge(
-    live: &LiveArgs,
-    gate: &Gate,
-    output: &Output,
-) -> anyhow::Result<(Check, Run)> {
-    let mut measurer = live.measurer(gate.baselines().last(), Some(gate), output)?;
-    let first = measurer.next_run()?;
-    let check = gate.check(&first)?;
-    if !gate::has_suspect(&check) {
-        return Ok((check, first));
-    }
-    output.note("This run looks worse than the baselines. Measuring again to be sure.");
-    let second = measurer.next_run()?;
-    Ok((gate.recheck(&check, &second)?, second))
 }
 
 fn record(args: &Args, runs: u32, output: &Output) -> anyhow::Result<Exit> {
