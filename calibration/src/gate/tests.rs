@@ -91,7 +91,7 @@ fn with_repeats(seed: u64, factor: f64, is_quick: bool) -> [Verdict; 2] {
     let first = Run::from(runner.run(seed * 100, 4, factor));
     let check = gate.check(&first).unwrap();
     // Quick noise is drawn anew for a repeat, and slow noise stays as it was in the first run.
-    let repeat = |index| {
+    let repeat = |index: u64| {
         let again = runner.run(seed * 100 + if is_quick { 50 + index } else { 0 }, 4, factor);
         let open = undecided(&check, &first);
         let is_open = |new: &Observation| open.iter().any(|old| old.label == new.label);
