@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use contend_formats::units::CpuId;
+use contend_formats::units::{CpuId, NodeId};
 
 /// Something that slows a worker and would pass for memory contention.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,6 +16,15 @@ pub enum Disturbance {
     Stolen(CpuId),
     /// The cgroup's CPU quota ran out.
     Throttled,
+    /// The data were not on the node that they were meant for.
+    Misplaced(NodeId),
+    /// Another process ran on the same core as a worker.
+    BusySibling {
+        /// The worker's CPU.
+        cpu: CpuId,
+        /// The core's other thread.
+        sibling: CpuId,
+    },
 }
 
 impl Disturbance {
@@ -26,6 +35,8 @@ impl Disturbance {
             Self::Preempted(_) => "preempted",
             Self::Stolen(_) => "stolen",
             Self::Throttled => "throttled",
+            Self::Misplaced(_) => "misplaced",
+            Self::BusySibling { .. } => "sibling",
         }
     }
 
@@ -48,6 +59,14 @@ impl Disturbance {
             Self::Throttled => format!(
                 "The workers were throttled in {share}. This container has a CPU quota; raise \
                  it, or pass --cpus with fewer CPUs."
+            ),
+            Self::Misplaced(node) => format!(
+                "The data did not stay on node {node} in {share}. The node is full, or binding is \
+                 forbidden; free some of its memory, or start the container with `--cap-add SYS_NICE`."
+            ),
+            Self::BusySibling { cpu, sibling } => format!(
+                "Another process ran on CPU {sibling}, which shares a core with CPU {cpu}, in \
+                 {share}. Stop it, or pass --cpus without that core."
             ),
         }
     }

@@ -12,12 +12,14 @@
 //! assert!(noise_of_median(&gbs).is_some_and(|noise| noise < 0.01));
 //! ```
 
+mod binding;
 mod disturbance;
 mod machine;
 mod program;
 pub mod rounds;
 pub mod stats;
 
+pub use binding::{is_binding_forbidden, note_binding_forbidden};
 pub use contend_kernels::{Stores, StreamKernel};
 pub use disturbance::{Disturbance, DisturbanceCounts};
 pub use machine::{Experiment, Group, GroupSample, Machine, MachineError, Sample, Workload};
