@@ -1,9 +1,14 @@
 //! What a machine is, and what about it would spoil a measurement.
 
-use serde::Serialize;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use crate::machine::{MachineDescription, Origin};
 use crate::units::{Bytes, ClassId, NodeId};
+use crate::{Error, document};
 
 /// The answer of `contend doctor`.
 #[derive(Debug, Clone, Default, Serialize)]
@@ -31,6 +36,56 @@ pub struct Diagnosis {
     pub origin: Origin,
     /// What could spoil a measurement.
     pub checks: Vec<Check>,
+    /// How the hardware counters did, if they were tested.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub counter_tests: Vec<CounterTest>,
+}
+
+/// What an event counted on a kernel that always misses the caches, and on one that hits the last.
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct CounterTest {
+    /// The counter unit, such as `cpu_core`.
+    pub unit: String,
+    /// The event.
+    pub event: &'static str,
+    /// Misses for each load, or the share of cycles stalled, in a chase through memory. 1 is right.
+    pub in_memory: Option<f64>,
+    /// The same for loads that hit the last-level cache. 0 is right.
+    pub in_cache: Option<f64>,
+    /// Why it is not used. `None` if it passed.
+    pub fault: Option<String>,
+}
+
+/// What a bug report needs to know of a machine.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Bundle {
+    /// The version of contend that wrote it.
+    pub tool_version: &'static str,
+    /// What `doctor` found there.
+    pub diagnosis: Diagnosis,
+    /// The content of each file of `sys` and `proc` that it rests on, by its path.
+    pub files: BTreeMap<String, String>,
+}
+
+impl Bundle {
+    /// A bundle of this version.
+    pub fn new(diagnosis: Diagnosis, files: BTreeMap<String, String>) -> Self {
+        Self { tool_version: env!("CARGO_PKG_VERSION"), diagnosis, files }
+    }
+
+    /// The `files` of a saved bundle.
+    pub fn load_files(path: impl AsRef<Path>) -> Result<BTreeMap<String, String>, Error> {
+        #[derive(Deserialize, JsonSchema)]
+        struct SavedBundle {
+            files: Option<BTreeMap<String, String>>,
+        }
+        document::read::<SavedBundle>(&path)?.files.ok_or_else(|| {
+            Error::new("this has no `files`; name a file that `contend doctor --bundle` wrote")
+                .in_file(path)
+        })
+    }
 }
 
 /// The physical cores of one class on one node.

@@ -7,7 +7,7 @@ use contend_formats::machine::Origin;
 use contend_formats::topology::{PhysicalCore, Topology};
 use contend_formats::units::{Bytes, CacheId, CpuId, cpu_list};
 
-use crate::figures::count;
+use crate::figures::{count, or_dash};
 use crate::table::{Table, printable};
 
 /// The machine, its cores, and each check with its remedy.
@@ -17,6 +17,7 @@ pub fn diagnosis(diagnosis: &Diagnosis) -> String {
         parts.push(caches(topology));
         parts.extend(clusters(topology));
     }
+    parts.extend(counter_tests(diagnosis));
     parts.push(checks(diagnosis));
     parts.join("\n")
 }
@@ -79,6 +80,18 @@ fn threads(cores: &[&PhysicalCore]) -> [String; 2] {
         cpus.sort_unstable();
         if cpus.is_empty() { "none".into() } else { cpu_list(&cpus) }
     })
+}
+
+/// `None` where no counter was tested.
+fn counter_tests(diagnosis: &Diagnosis) -> Option<String> {
+    let mut table = Table::new(["unit", "event", "in memory", "in the cache", "self-test"]);
+    for test in &diagnosis.counter_tests {
+        let [memory, cache] =
+            [test.in_memory, test.in_cache].map(|value| or_dash(value, |v| format!("{v:.2}")));
+        let verdict = test.fault.as_deref().unwrap_or("passed");
+        table.row([&test.unit, test.event, &memory, &cache, verdict]);
+    }
+    (!diagnosis.counter_tests.is_empty()).then(|| table.to_string())
 }
 
 fn checks(diagnosis: &Diagnosis) -> String {
