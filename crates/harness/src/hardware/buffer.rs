@@ -3,15 +3,20 @@
 
 use std::io;
 use std::ops::{Deref, DerefMut};
+use std::sync::LazyLock;
 
 use contend_formats::units::{Bytes, NodeId};
 use contend_kernels::WORD_BYTES;
 use memmap2::{Advice, MmapMut};
 
 use super::error::Error;
+use crate::system;
 
-/// The kernel uses a huge page only for a whole aligned range of this size.
+/// The kernel uses a huge page only for a whole aligned range of its size.
 const HUGE_PAGE_BYTES: usize = 2 << 20;
+/// With base pages of 16 or 64 KiB, huge ones are far larger.
+static SYSTEM_HUGE_PAGE_BYTES: LazyLock<usize> =
+    LazyLock::new(|| system::huge_page_bytes().map_or(HUGE_PAGE_BYTES, |bytes| bytes.0 as usize));
 
 /// Where a buffer's pages should lie, and what kind they should be.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,6 +30,8 @@ pub(super) struct Pages {
 pub(super) enum Placement {
     /// They are first touched from this node, which is enough where binding is forbidden.
     Touched(NodeId),
+    /// The same, but if the node is full of page cache, that gives way and no other node is used.
+    Reclaimed(NodeId),
     /// They are first touched from another node, so they must be bound to this one.
     Bound(NodeId),
 }
@@ -38,9 +45,14 @@ pub(super) struct Buffer {
 
 impl Buffer {
     pub(super) fn new(bytes: usize, pages: Pages) -> Result<Self, Error> {
+        Self::with_huge_page(bytes, pages, *SYSTEM_HUGE_PAGE_BYTES)
+    }
+
+    fn with_huge_page(bytes: usize, pages: Pages, huge_page: usize) -> Result<Self, Error> {
         // A small buffer gets a small page, or every worker would pay 2 MiB for 24 KiB.
         let alignment = if bytes >= HUGE_PAGE_BYTES / 2 { HUGE_PAGE_BYTES } else { 1 };
         let length = bytes.checked_next_multiple_of(alignment).unwrap_or(usize::MAX);
+        let alignment = if bytes >= huge_page { alignment.max(huge_page) } else { alignment };
         // Recent kernels align such a mapping themselves; on older ones it needs slack.
         let aligned =
             MmapMut::map_anon(length).ok().filter(|map| map.as_ptr().addr() % alignment == 0);
@@ -53,8 +65,12 @@ impl Buffer {
         let _ = map.advise(Advice::DontFork);
         match pages.placement {
             Placement::Touched(node) => drop(bind(&map, node, libc::MPOL_PREFERRED)),
+            Placement::Reclaimed(node) => drop(bind(&map, node, libc::MPOL_BIND)),
             Placement::Bound(node) => {
-                bind(&map, node, libc::MPOL_BIND).map_err(|cause| Error::Bind { node, cause })?
+                bind(&map, node, libc::MPOL_BIND).map_err(|cause| match cause.raw_os_error() {
+                    Some(libc::EPERM) => Error::BindingForbidden(node),
+                    _ => Error::Bind { node, cause },
+                })?
             }
         }
         let offset = map.as_ptr().align_offset(alignment);
@@ -133,6 +149,21 @@ mod tests {
         assert_eq!((buffer.as_ptr().addr() % HUGE_PAGE_BYTES, buffer.len()), (0, (3 << 17) + 1));
         buffer.fill(7);
         assert_eq!(buffer.last(), Some(&7));
+    }
+
+    #[test]
+    fn a_buffer_that_can_hold_a_larger_huge_page_starts_on_one() {
+        let buffer = Buffer::with_huge_page(512 << 20, LOCAL, 512 << 20).unwrap();
+        assert_eq!(buffer.as_ptr().addr() % (512 << 20), 0);
+        assert!(Buffer::with_huge_page(6 << 20, LOCAL, 512 << 20).unwrap().map.len() <= 8 << 20);
+    }
+
+    #[test]
+    fn where_binding_is_forbidden_only_a_buffer_that_needs_it_fails() {
+        let make = |placement| Buffer::new(4096, Pages { placement, ..LOCAL }).map(drop);
+        let both = || [Placement::Reclaimed(NodeId(0)), Placement::Bound(NodeId(0))].map(make);
+        let Some([local, remote]) = system::fake::forbidding(libc::SYS_mbind, both) else { return };
+        assert!(local.is_ok() && remote.unwrap_err().to_string().contains("SYS_NICE"));
     }
 
     #[test]

@@ -47,6 +47,11 @@ pub(super) enum Error {
     )]
     Bind { node: NodeId, cause: io::Error },
     #[error(
+        "cannot put memory on node {0}, since binding is forbidden here; start the container with \
+         `--cap-add SYS_NICE`"
+    )]
+    BindingForbidden(NodeId),
+    #[error(
         "cannot start a worker for CPU {cpu} ({cause}); raise the limit on processes (ulimit -u), \
          or pass --cpus with fewer CPUs"
     )]

@@ -8,14 +8,19 @@ use contend_formats::units::{Bytes, CpuId, NodeId};
 
 use super::buffer::{Buffer, Pages, Placement};
 use super::error::Error;
+use super::misplacement::{self, Misplacements};
 use super::options::Options;
 use super::pool::{ChasePool, StreamPool};
 use super::sizing::{blocks_of, spendable};
 use super::worker_pool::{Pending, WorkerPool};
+use crate::experiment::{Disturbance, Group};
 use crate::system::Host;
 
 /// Data of this size stay in a first-level cache of 32 KiB, beside the stack.
 pub(super) const RESIDENT_BYTES: usize = 24 << 10;
+
+/// What a node must have left beside bound data, for the other users of its memory.
+const NODE_RESERVE_BYTES: u64 = 1 << 30;
 
 /// Names one pool of each kind.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,6 +53,7 @@ pub(super) struct Memory {
     streams: BTreeMap<PoolKey, Arc<StreamPool>>,
     chases: BTreeMap<PoolKey, Arc<ChasePool>>,
     scratch: BTreeMap<(CpuId, NodeId), Scratch>,
+    misplacements: Misplacements,
     /// Whether a pool that could have huge pages has been made since this was last cleared.
     pub(super) has_grown: bool,
 }
@@ -61,6 +67,7 @@ impl Memory {
             streams: BTreeMap::new(),
             chases: BTreeMap::new(),
             scratch: BTreeMap::new(),
+            misplacements: Misplacements::default(),
             has_grown: false,
         }
     }
@@ -123,7 +130,8 @@ impl Memory {
         let room = spendable(self.host.memory_room().bytes) as usize / users;
         // Growing in doubles spares a sweep most page faults; the least is a huge page.
         let bytes = bytes.checked_next_power_of_two().unwrap_or(bytes).min(room).max(2 << 20);
-        let buffer = Arc::new(Mutex::new(Buffer::new(bytes, self.pages(cpu, node))?));
+        let pages = self.pages(cpu, node, bytes.saturating_mul(users));
+        let buffer = Arc::new(Mutex::new(Buffer::new(bytes, pages)?));
         let scratch = Scratch { buffer, bytes };
         self.scratch.insert((cpu, node), scratch.clone());
         Ok(scratch)
@@ -134,13 +142,20 @@ impl Memory {
         self.scratch.clear();
     }
 
+    /// Whether the data of one of `groups` are elsewhere than it asks.
+    pub(super) fn misplacement(&self, groups: &[Group]) -> Option<Disturbance> {
+        groups.iter().find_map(|group| self.misplacements.of(&self.host, &self.threads, group))
+    }
+
     /// Has pinned workers map and touch the blocks of each pool.
     fn make_blocks<T: Send + 'static>(
-        &self,
+        &mut self,
         workers: &WorkerPool,
         keys: Vec<PoolKey>,
         make: impl Fn(usize, Pages, usize) -> Result<T, Error> + Copy + Send + 'static,
     ) -> Result<Vec<(PoolKey, Vec<T>)>, Error> {
+        let census = misplacement::census(&self.host, &keys);
+        let all_bytes = keys.iter().map(|key| key.bytes).fold(0, usize::saturating_add);
         // Every job is submitted before any is awaited, so that all nodes fill at once.
         let mut jobs = Vec::new();
         for key in &keys {
@@ -148,15 +163,16 @@ impl Memory {
             let touchers = self.touchers(key).into_iter().cycle();
             let mut blocks = Vec::new();
             for (number, (bytes, cpu)) in sizes.into_iter().zip(touchers).enumerate() {
-                let pages = self.pages(cpu, key.node);
+                let pages = self.pages(cpu, key.node, all_bytes);
                 blocks.push(workers.submit(cpu, move |_| make(bytes, pages, number)));
             }
             jobs.push(blocks);
         }
         let mut pools = Vec::new();
-        for (key, blocks) in keys.into_iter().zip(jobs) {
+        for (key, blocks) in keys.iter().cloned().zip(jobs) {
             pools.push((key, Pending::wait_for_all(blocks)?));
         }
+        self.misplacements.check(&self.host, &keys, census);
         Ok(pools)
     }
 
@@ -193,9 +209,18 @@ impl Memory {
         }
     }
 
-    fn pages(&self, toucher: CpuId, node: NodeId) -> Pages {
+    /// For a part of data that take `all_bytes`.
+    pub(super) fn pages(&self, toucher: CpuId, node: NodeId, all_bytes: usize) -> Pages {
         let is_local = self.threads.iter().any(|core| (core.cpu, core.node) == (toucher, node));
-        let placement = if is_local { Placement::Touched(node) } else { Placement::Bound(node) };
+        // Bound data that do not fit would bring the OOM killer.
+        let needed = Bytes((all_bytes as u64).saturating_add(NODE_RESERVE_BYTES));
+        let placement = if !is_local {
+            Placement::Bound(node)
+        } else if self.host.memory_nodes().len() > 1 && self.host.node_room(node) >= Some(needed) {
+            Placement::Reclaimed(node)
+        } else {
+            Placement::Touched(node)
+        };
         Pages { huge: self.options.huge_pages, placement }
     }
 }

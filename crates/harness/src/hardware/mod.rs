@@ -20,13 +20,15 @@
 
 mod buffer;
 mod check;
-mod domain;
+mod counted_core;
 mod error;
 mod memory;
+mod misplacement;
 mod options;
 mod plateau;
 mod pool;
 mod sample;
+pub(crate) mod self_test;
 mod sizing;
 mod task;
 #[cfg(test)]
@@ -46,7 +48,8 @@ use contend_formats::measurements::WorkingSet;
 use contend_formats::units::{Bytes, CpuId, Nanos};
 pub use options::{Isa, Layout, Options, Walk};
 
-use self::domain::Domain;
+pub use self::counted_core::test_counters;
+pub(crate) use self::counted_core::{RealCore, units_of};
 use self::error::Error;
 use self::memory::{Memory, PoolKey};
 use self::sample::WorkerCounts;
@@ -57,7 +60,7 @@ use self::worker_buffers::WorkerBuffers;
 use self::worker_pool::{Pending, WorkerPool};
 use crate::experiment::{Disturbance, Experiment, Group, Machine, MachineError, Sample, Workload};
 use crate::system::affinity::current_cpu;
-use crate::system::{Host, Throttle};
+use crate::system::{Domain, Host, SiblingWatch, Throttle};
 
 /// Windows in a row follow each other within a millisecond. After more, something else has had the cache.
 const MAX_WINDOW_GAP: Duration = Duration::from_millis(10);
@@ -67,6 +70,7 @@ pub struct Hardware {
     opened: Instant,
     host: Arc<Host>,
     throttle: Throttle,
+    siblings: SiblingWatch,
     description: MachineDescription,
     /// The CPUs that were named, or else one thread of each core.
     cores: Vec<Core>,
@@ -126,6 +130,7 @@ impl Hardware {
         let mut hardware = Self {
             opened,
             throttle: host.throttle(),
+            siblings: SiblingWatch::start(&host),
             description,
             cores,
             threads,
@@ -165,12 +170,10 @@ impl Hardware {
 
     /// Gives the cores under each last-level cache pools that outgrow it.
     fn share_pools(&mut self) -> Result<(), Error> {
-        let cache_of = |cpu| self.host.last_level_cache(cpu).map(|at| (at.first_cpu, at.bytes));
-        let domains = domain::domains(&self.threads, cache_of);
+        let domains = self.host.domains(&self.threads);
         let demands: Vec<_> =
             domains.iter().map(|one| self.demand(one)).collect::<Result<_, _>>()?;
-        // Room for working sets, and where there are other nodes for one pair of remote pools.
-        let spare_pools = if self.host.memory_nodes().len() > 1 { 3 } else { 1 };
+        let spare_pools = self.host.spare_pools(&domains);
         let room = self.host.memory_room();
         let sizes = sizing::size_pools(&demands, spare_pools, room.bytes, room.limit)?;
         self.buffers.warnings.extend(sizes.warning);
@@ -182,20 +185,11 @@ impl Hardware {
     }
 
     fn demand(&mut self, domain: &Domain) -> Result<PoolDemand, Error> {
-        let levels = self.description.cache_bytes.iter().rev();
-        // A last-level cache need not hold what the cores' own caches do, so these add to it.
-        let own = levels.skip(usize::from(domain.cache.is_some())).map(|bytes| bytes.0).next();
         let shared = match domain.cache {
             Some(bytes) => bytes,
             None => self.measure_cache(domain.cpus[0])?,
         };
-        let in_domain = |core: &&Core| domain.cpus.contains(&core.cpu);
-        let cores = self.description.cores.iter().filter(in_domain).count();
-        Ok(PoolDemand {
-            cores,
-            threads: domain.cpus.len(),
-            cache_bytes: shared.0 + own.unwrap_or(0) * cores as u64,
-        })
+        Ok(self.host.pool_demand(&self.threads, domain, shared))
     }
 
     fn measure_cache(&mut self, cpu: CpuId) -> Result<Bytes, Error> {
@@ -288,12 +282,14 @@ impl Machine for Hardware {
         }
         self.note_pages();
 
-        let throttled_before = self.throttle.count();
+        let throttle = self.throttle.watch();
         let all_counts = self.measure(&tasks, experiment.window);
         let all_counts = all_counts.inspect_err(|_| self.buffers.drop_lines())?;
         self.last_window = Some((experiment.groups.clone(), Instant::now()));
-        let throttled =
-            (self.throttle.count() > throttled_before).then_some(Disturbance::Throttled);
+        let throttled = throttle.finish(tasks.len()).then_some(Disturbance::Throttled);
+        let misplaced = self.buffers.memory.misplacement(&experiment.groups);
+        let on_sibling =
+            self.siblings.check(&self.host, &tasks.iter().map(|&(cpu, _)| cpu).collect());
         self.has_stall_counter |= all_counts.iter().any(|counts| counts.stall_share.is_some());
 
         let mut rest = all_counts.as_slice();
@@ -302,7 +298,9 @@ impl Machine for Hardware {
         Ok(Sample {
             groups: groups.map(sample::group_sample).collect(),
             disturbance: throttled
-                .or(all_counts.iter().filter_map(|counts| counts.disturbance).min()),
+                .or(all_counts.iter().filter_map(|counts| counts.disturbance).min())
+                .or(misplaced)
+                .or(on_sibling),
         })
     }
 

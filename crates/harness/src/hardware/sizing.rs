@@ -1,20 +1,11 @@
-//! How large the pools must be, and how large they can be.
+//! How large the pools can be, in the memory that there is.
 
 use contend_formats::units::Bytes;
 
 use super::error::Error;
 use super::warning::Warning;
-
-/// A block is whole huge pages for kernels of one, two and three arrays. It lasts a core some
-/// hundreds of microseconds, so taking the next one costs nothing that shows.
-pub(super) const BLOCK_BYTES: usize = 6 << 20;
-
-/// One huge page. A pool with fewer whole blocks than threads is cut this small, so that sibling
-/// threads need no more memory.
-const SMALL_BLOCK_BYTES: usize = 2 << 20;
-
-/// Below this multiple of the caches, hits begin to pass for memory.
-const NEEDED_MULTIPLE: f64 = 4.0;
+pub(super) use crate::system::demand::{BLOCK_BYTES, PoolDemand, spendable};
+use crate::system::demand::{NEEDED_MULTIPLE, SMALL_BLOCK_BYTES, available_for, total_bytes};
 
 /// Some caches keep a fixed part of a stream that does not fit, so more is better where it is cheap.
 const PREFERRED_MULTIPLE: f64 = 8.0;
@@ -22,44 +13,12 @@ const PREFERRED_MULTIPLE: f64 = 8.0;
 /// Beyond this for all pools of one kind, more than is needed only slows the set-up.
 const MAX_PREFERRED_BYTES: f64 = (1u64 << 30) as f64;
 
-/// With fewer blocks a pool fits in most caches, and a warning would not be enough.
-const MIN_BLOCKS: usize = 4;
-
-/// The cores that share a pool, and the cache that it must outgrow.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct PoolDemand {
-    pub(super) cores: usize,
-    pub(super) threads: usize,
-    pub(super) cache_bytes: u64,
-}
-
-impl PoolDemand {
-    /// Whole blocks that come to `multiple` times the cache, and enough for every thread to
-    /// hold one at the same time.
-    fn pool_bytes(&self, multiple: f64) -> usize {
-        let blocks = (multiple * self.cache_bytes as f64 / BLOCK_BYTES as f64).ceil() as usize;
-        let for_threads = self.threads.div_ceil(BLOCK_BYTES / SMALL_BLOCK_BYTES);
-        blocks.max(self.cores).max(for_threads).max(MIN_BLOCKS).saturating_mul(BLOCK_BYTES)
-    }
-}
-
 /// The size of each domain's pools.
 #[derive(Debug, PartialEq)]
 pub(super) struct Sizes {
     pub(super) pool_bytes: Vec<usize>,
     /// What a shortage of memory costs.
     pub(super) warning: Option<Warning>,
-}
-
-/// The part of the available memory that buffers may take. The rest is for the process itself,
-/// its page tables, and whatever else lives under the same limit.
-pub(super) fn spendable(available: Bytes) -> u64 {
-    (available.0 / 4 * 3).saturating_sub(32 << 20)
-}
-
-/// The inverse of [`spendable`], with a mebibyte to spare for rounding.
-fn available_for(spent_bytes: f64) -> Bytes {
-    Bytes(((spent_bytes + f64::from(33 << 20)) / 0.75) as u64)
 }
 
 /// Sizes two pools for each domain, and leaves room for `spare_pools` more of the largest size.
@@ -92,12 +51,6 @@ pub(super) fn size_pools(
         allow,
     });
     Ok(Sizes { pool_bytes, warning })
-}
-
-/// What all the pools take when each is `multiple` times its cache.
-fn total_bytes(demands: &[PoolDemand], spare_pools: usize, multiple: f64) -> f64 {
-    let pools = || demands.iter().map(|demand| demand.pool_bytes(multiple) as f64);
-    2.0 * pools().sum::<f64>() + spare_pools as f64 * pools().fold(0.0, f64::max)
 }
 
 /// The sizes of the blocks of a pool that `users` threads share.

@@ -3,9 +3,11 @@
 use contend_formats::machine::Origin;
 use contend_formats::units::{NodeId, cpu_list};
 
+use super::buffer::Placement;
 use super::*;
 use crate::experiment::{GroupSample, Stores, StreamKernel};
 use crate::prerequisite;
+use crate::system::fake::{self, Tree};
 
 /// At most two CPUs, so that the tests cost the same on a large machine.
 fn open(options: Options) -> Hardware {
@@ -199,4 +201,76 @@ fn the_conditions_name_the_instruments_and_what_was_granted() {
     assert_eq!(conditions.instruments["buffers"], "1 MiB a kernel");
     let is_cross_test = std::env::var_os("CONTEND_TEST_EMULATED").is_some();
     assert!(!is_cross_test || conditions.origin == Origin::Emulated);
+}
+
+/// The machine that `tree` shows, whose CPUs must be real ones.
+fn on_tree(tree: &Tree) -> Hardware {
+    let host = Arc::new(tree.host());
+    let (cores, threads) = (host.usable_cores(None).unwrap(), host.usable_threads(None).unwrap());
+    let options = Options { size: Some(Bytes(14 << 20)), ..Options::default() };
+    Hardware::start(host, cores, threads, options).unwrap()
+}
+
+/// The mark on a window of `load`, once no other test takes the CPU.
+fn mark(hardware: &mut Hardware, cpu: CpuId) -> Option<Disturbance> {
+    let groups = vec![Group::local(LOAD, vec![cpu])];
+    let experiment = Experiment { groups, window: Duration::from_micros(100) };
+    let mut marks = (0..10_000).map(|_| hardware.run(&experiment).unwrap().disturbance);
+    marks.find(|mark| !matches!(mark, Some(Disturbance::Preempted(_) | Disturbance::Stolen(_))))?
+}
+
+#[test]
+fn a_stall_counter_that_runs_without_any_load_is_not_believed() {
+    if !fake::counters_open() {
+        return;
+    }
+    let cpu = cpus(&small())[0];
+    let tree = Tree::new([cpu.0]);
+    tree.software_unit();
+    let samples = run(&mut on_tree(&tree), vec![Group::local(BARE_CHASE, vec![cpu])]).unwrap();
+    assert_eq!(samples[0].stall_share, None);
+}
+
+#[test]
+fn other_work_on_a_workers_sibling_marks_its_sample() {
+    let (cpu, sibling) = (cpus(&small())[0], CpuId(60_000));
+    let tree = Tree::new([cpu.0, sibling.0]);
+    for thread in [cpu, sibling] {
+        tree.cpu(thread.0, "topology/thread_siblings_list", format!("{cpu},{sibling}"));
+    }
+    tree.set("proc/self/status", format!("Cpus_allowed_list: {cpu}"));
+    tree.set("proc/stat", "cpu60000 0 0 0 0 0 0 0 0");
+    let mut hardware = on_tree(&tree);
+    assert_eq!(mark(&mut hardware, cpu), None);
+    // Each pass adds an hour of work, and one of them ends an interval of the watch.
+    let mut marks = (1..=100).map(|hours| {
+        tree.set("proc/stat", format!("cpu60000 {} 0 0 0 0 0 0 0", hours * 360_000));
+        std::thread::sleep(Duration::from_millis(100));
+        mark(&mut hardware, cpu)
+    });
+    assert_eq!(marks.find_map(|mark| mark), Some(Disturbance::BusySibling { cpu, sibling }));
+}
+
+#[test]
+fn data_that_never_reach_their_node_mark_the_sample() {
+    let cpu = cpus(&small())[0];
+    let tree = Tree::of_two_nodes([cpu.0, 60_000]);
+    tree.set("proc/self/status", format!("Cpus_allowed_list: {cpu}"));
+    tree.set("proc/self/numa_maps", "7f00000 default anon=9 N1=9 kernelpagesize_kB=4");
+    assert_eq!(mark(&mut on_tree(&tree), cpu), Some(Disturbance::Misplaced(NodeId(0))));
+}
+
+#[test]
+fn page_cache_is_made_to_give_way_only_on_a_node_that_then_has_room() {
+    let (tree, node) = (Tree::of_two_nodes([0, 1]), NodeId(0));
+    let host = Arc::new(tree.host());
+    let memory =
+        Memory::new(Arc::clone(&host), host.usable_cores(None).unwrap(), Options::default());
+    let placement = |cache_kib: u64| {
+        let meminfo = format!("Node 0 MemFree:  9000 kB\nNode 0 Inactive(file):  {cache_kib} kB");
+        tree.node("node0/meminfo", &meminfo);
+        memory.pages(CpuId(0), node, 1 << 30).placement
+    };
+    assert_eq!(placement(60_000_000), Placement::Reclaimed(node));
+    assert_eq!(placement(1_000_000), Placement::Touched(node));
 }

@@ -22,6 +22,9 @@ const CHUNK_TIME: Duration = Duration::from_micros(50);
 /// prefetchers and bring cache-resident data in.
 const WARM_UP: Duration = Duration::from_micros(400);
 
+/// Interrupts and page faults stall a thread for less than this share of its cycles.
+const MAX_IDLE_STALL_SHARE: f64 = 0.1;
+
 /// The state of one pinned thread.
 pub(super) struct Worker {
     cpu: CpuId,
@@ -33,9 +36,12 @@ impl Worker {
     /// Pins the calling thread.
     pub(super) fn pinned(host: &Host, cpu: CpuId, options: &Options) -> Result<Self, Error> {
         pin(cpu)?;
+        let mut counters = ThreadCounters::of_stalls(host, cpu);
         let Options { isa, walk, layout, .. } = *options;
         let config = KernelConfig { isa, walk, layout, step: time_per_step() };
-        Ok(Self { cpu, config, counters: ThreadCounters::open(host, cpu) })
+        // Timing the steps touched no memory, so an event that counted stalls there is a wrong one.
+        counters.take_if(|counters| counters.read().stall_share() > Some(MAX_IDLE_STALL_SHARE));
+        Ok(Self { cpu, config, counters })
     }
 
     /// Runs `task` from before the common window opens until after it closes.

@@ -1,10 +1,10 @@
 //! Runs a mix of programs and kernels, in turns with each of them alone.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use contend_experiment::stats::mean;
-use contend_formats::machine::{Core, Site};
+use contend_formats::machine::{Conditions, Core, Site};
 use contend_formats::measurements::{Measurements, Row};
 use contend_formats::units::{CpuId, Gbs, Nanos};
 
@@ -13,7 +13,10 @@ use super::rounds::{Rounds, Slowdown};
 use super::slices;
 use super::tenant::{self, Batch, Job, PinnedTenant, Tenant};
 use super::trial::{Outcome, PinnedProgram, Trial};
-use crate::experiment::{Group, GroupSample, Machine, MachineError, Workload};
+use super::warning::Warning;
+use crate::experiment::{
+    Disturbance, Experiment, Group, GroupSample, Machine, MachineError, Sample, Workload,
+};
 use crate::system::Host;
 
 /// What a mix did.
@@ -85,9 +88,12 @@ fn measure(
     let together = lineups.len();
     lineups.push(batches.to_vec());
     let trials: Vec<Trial> = lineups.iter().map(|lineup| trial(lineup)).collect();
+    let programs = || trials.iter().flat_map(|trial| &trial.programs);
+    let program_cpus = programs().flat_map(|program| program.cpus.clone()).collect();
+    let (host, machine) = (Host::this()?, &mut BesidePrograms { machine, program_cpus });
     let rounds = match slice {
         Some(slice) => Rounds::in_slices(&trials, rounds.max(1), slice, machine, monitor)?,
-        None => Rounds::run(&trials, rounds.max(1), machine, &Host::this()?, monitor)?,
+        None => Rounds::run(&trials, rounds.max(1), machine, &host, monitor)?,
     };
 
     let solo_of = |batch: &Batch| solos[&solo_key(batch)];
@@ -110,6 +116,8 @@ fn measure(
     let mut measurements = Measurements { conditions: machine.conditions(), rows: Vec::new() };
     measurements.conditions.seconds = Some((machine.elapsed() - started).as_secs_f64());
     measurements.conditions.warnings.extend(rounds.warnings());
+    let isolated = programs().find_map(|program| Warning::of_isolation(&host, &program.cpus));
+    measurements.conditions.warnings.extend(isolated.map(|warning| warning.to_string()));
     for (round, outcomes) in (0..).zip(&rounds.0) {
         for (number, (lineup, outcome)) in lineups.iter().zip(outcomes).enumerate() {
             for row in rows(lineup, outcome) {
@@ -119,6 +127,32 @@ fn measure(
         }
     }
     Ok(Corun { slowdowns: (0..tasks).map(slowdown).collect(), measurements })
+}
+
+/// A machine whose kernels share their cores with the mix's programs on purpose.
+struct BesidePrograms<'a> {
+    machine: &'a mut dyn Machine,
+    program_cpus: BTreeSet<CpuId>,
+}
+
+impl Machine for BesidePrograms<'_> {
+    fn conditions(&self) -> Conditions {
+        self.machine.conditions()
+    }
+
+    fn run(&mut self, experiment: &Experiment) -> Result<Sample, MachineError> {
+        let mut sample = self.machine.run(experiment)?;
+        if let Some(Disturbance::BusySibling { sibling, .. }) = sample.disturbance
+            && self.program_cpus.contains(&sibling)
+        {
+            sample.disturbance = None;
+        }
+        Ok(sample)
+    }
+
+    fn elapsed(&self) -> Duration {
+        self.machine.elapsed()
+    }
 }
 
 fn cpus(threads: &[Core]) -> Vec<CpuId> {
@@ -350,6 +384,35 @@ mod tests {
         let outcome = Outcome { seconds: vec![2.0], ..Outcome::default() };
         assert_eq!(summary(&rows(&batches, &outcome)), ["0 1,5 2", "1 3,6-7 3"]);
         assert_eq!(trial(&batches).programs[0].cpus, [3, 7, 6, 5, 1].map(CpuId));
+    }
+
+    /// A machine on which CPU 4 is always busy.
+    struct BusySibling;
+
+    const MARK: Disturbance = Disturbance::BusySibling { cpu: CpuId(0), sibling: CpuId(4) };
+
+    impl Machine for BusySibling {
+        fn conditions(&self) -> Conditions {
+            Conditions::default()
+        }
+
+        fn run(&mut self, _: &Experiment) -> Result<Sample, MachineError> {
+            Ok(Sample { groups: Vec::new(), disturbance: Some(MARK) })
+        }
+
+        fn elapsed(&self) -> Duration {
+            Duration::ZERO
+        }
+    }
+
+    #[test]
+    fn the_mixs_own_program_on_a_kernels_sibling_is_no_disturbance() {
+        let experiment = Experiment { groups: vec![chase()], window: Duration::ZERO };
+        for (program_cpu, mark) in [(4, None), (5, Some(MARK))] {
+            let program_cpus = [CpuId(program_cpu)].into();
+            let mut machine = BesidePrograms { machine: &mut BusySibling, program_cpus };
+            assert_eq!(machine.run(&experiment).unwrap().disturbance, mark);
+        }
     }
 
     #[test]

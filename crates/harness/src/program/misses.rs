@@ -1,63 +1,62 @@
 //! Turns a count of last-level misses into bus traffic.
 //!
-//! What the event counts differs between processors: many leave out prefetches and write-backs,
-//! and in some guests it reads 0. So it is first read on kernels whose traffic is known.
-
-use std::time::Duration;
+//! What the event counts differs between processors: many leave out prefetches and write-backs.
+//! So an event that has passed its self-test is next read on kernels whose traffic is known.
 
 use contend_experiment::stats::median;
+use contend_formats::machine::Core;
 use contend_formats::task::Source;
-use contend_formats::units::{Bytes, CpuId};
+use contend_formats::units::Bytes;
 
-use super::error::CounterFault;
-use super::error::Error;
 use super::traffic::Traffic;
-use crate::experiment::{Experiment, Group, Machine, Stores, StreamKernel, Workload};
+use crate::experiment::{Stores, StreamKernel, Workload};
+use crate::hardware::self_test::{self, CHASE, CountedCore, CounterFault};
+use crate::hardware::{RealCore, units_of};
+use crate::system::{CounterUnit, Host};
 
-const WINDOW: Duration = Duration::from_millis(60);
-/// Every load of a chase is a miss that nothing hides. An event that is off by more than this
-/// factor there counts something else.
-const CHASE_TOLERANCE: f64 = 4.0;
 /// The uncertainty that remains when the kernels agree.
 const MIN_ERROR: f64 = 0.1;
 
-/// The bytes of bus traffic that one counted miss stood for, in each kernel.
-#[derive(Debug)]
+/// The events that passed their self-test, and what a miss stands for.
+#[derive(Debug, Default)]
 pub(super) struct MissScale {
+    pub(super) units: Vec<CounterUnit>,
+    /// The bytes of bus traffic for one counted miss, in each kernel on each unit.
     bytes_per_miss: Vec<f64>,
     /// The most that one core drew.
     max_gbs: f64,
 }
 
 impl MissScale {
-    /// `take_misses` gives the count on the machine's workers since it was last called.
-    pub(super) fn measure(
-        machine: &mut dyn Machine,
-        cpu: CpuId,
+    /// A program may run on any of `cores`, so each of their units must pass.
+    pub(super) fn measure(host: &Host, cores: &[Core]) -> Result<Self, CounterFault> {
+        let mut scale = Self::default();
+        for (unit, core) in units_of(host, cores) {
+            scale.add(&mut RealCore::open(host, unit, core)?, unit, host.line())?;
+        }
+        if scale.units.is_empty() { Err(CounterFault::NoMissEvent) } else { Ok(scale) }
+    }
+
+    fn add(
+        &mut self,
+        core: &mut dyn CountedCore,
+        unit: &CounterUnit,
         line: Bytes,
-        mut take_misses: impl FnMut() -> Option<f64>,
-    ) -> Result<Self, Error> {
+    ) -> Result<(), CounterFault> {
+        let unit = self_test::run(core, unit)?.proved?;
+        let event = unit.misses.first().ok_or(CounterFault::NoMissEvent)?.name;
         let streams =
             [StreamKernel::Load, StreamKernel::Triad, StreamKernel::Copy, StreamKernel::Update]
                 .map(|kernel| Workload::Stream { kernel, stores: Stores::Cached });
-        let mut scale = Self { bytes_per_miss: Vec::new(), max_gbs: 0.0 };
-        for workload in [Workload::Chase { chains: 1, work: 0 }].into_iter().chain(streams) {
-            let experiment =
-                Experiment { groups: vec![Group::local(workload, vec![cpu])], window: WINDOW };
-            // The first run allocates, and those misses are not the kernel's.
-            machine.run(&Experiment { window: Duration::from_millis(1), ..experiment.clone() })?;
-            take_misses();
-            let gbs: f64 = machine.run(&experiment)?.groups.iter().map(|g| g.bandwidth.0).sum();
-            let misses = take_misses().filter(|&misses| misses > 0.0);
-            let misses = misses.ok_or(CounterFault::ReadsZero)?;
-            scale.bytes_per_miss.push(gbs * WINDOW.as_nanos() as f64 / misses);
-            scale.max_gbs = scale.max_gbs.max(gbs);
+        for kernel in [CHASE].into_iter().chain(streams) {
+            let seen = core.observe(&unit, &kernel)?;
+            let misses = seen.counts.last_level_misses.filter(|&misses| misses > 0.0);
+            let misses = misses.ok_or(CounterFault::ReadsZero(event))?;
+            self.bytes_per_miss.push(seen.lines * line.0 as f64 / misses);
+            self.max_gbs = self.max_gbs.max(seen.bandwidth.0);
         }
-        let counted = line.0 as f64 / scale.bytes_per_miss[0];
-        if !(1.0 / CHASE_TOLERANCE..=CHASE_TOLERANCE).contains(&counted) {
-            return Err(CounterFault::CountsSomethingElse(counted).into());
-        }
-        Ok(scale)
+        self.units.push(unit);
+        Ok(())
     }
 
     /// Nothing tells which kernel a program is like, so the interval spans them all.
@@ -80,22 +79,23 @@ impl MissScale {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::program::fake::FakeMachine;
+    use contend_formats::units::CpuId;
 
-    /// The scale of a counter that sees these shares of a chase's and of a stream's lines.
-    fn scale(of_chase: f64, of_streams: f64) -> Result<MissScale, Error> {
-        let lines = |gbs: f64| gbs * WINDOW.as_nanos() as f64 / 64.0;
-        let mut calls = 0;
-        MissScale::measure(&mut FakeMachine::default(), CpuId(0), Bytes(64), || {
-            calls += 1;
-            Some(if calls <= 2 { of_chase * lines(0.64) } else { of_streams * lines(8.0) })
-        })
+    use super::*;
+    use crate::hardware::self_test::scripted::ScriptedCore;
+    use crate::system::fake::Tree;
+
+    /// The scale of a counter that sees these shares of the lines of a chase, of cache hits and of streams.
+    fn scale(shares: [f64; 3]) -> Result<MissScale, CounterFault> {
+        let mut core = ScriptedCore { cached_ns: 15.0, script: Box::new(move |_| shares) };
+        let (host, mut scale) = (Tree::new([0]).host(), MissScale::default());
+        scale.add(&mut core, host.counter_unit(CpuId(0)).unwrap(), Bytes(64))?;
+        Ok(scale)
     }
 
     #[test]
     fn misses_are_scaled_by_what_the_counter_left_out_on_the_kernels() {
-        let traffic = scale(1.0, 0.25).unwrap().traffic(1e7, 1.0);
+        let traffic = scale([1.0, 0.0, 0.25]).unwrap().traffic(1e7, 1.0);
         let found = [traffic.low_gbs, traffic.gbs, traffic.high_gbs];
         for (found, right) in found.into_iter().zip([0.64 * 0.9, 2.56, 2.56 * 1.1]) {
             assert!((found - right).abs() < 1e-9, "{traffic:?}");
@@ -104,12 +104,12 @@ mod tests {
 
     #[test]
     fn scaling_stops_at_what_a_core_can_draw() {
-        assert_eq!(scale(1.0, 0.01).unwrap().traffic(1e7, 1.0).gbs, 8.0);
+        assert_eq!(scale([1.0, 0.0, 0.01]).unwrap().traffic(1e7, 1.0).gbs, 8.0);
     }
 
     #[test]
-    fn a_counter_that_reads_zero_or_counts_something_else_is_refused() {
-        assert!(scale(0.0, 0.0).unwrap_err().to_string().contains("reads 0"));
-        assert!(scale(0.01, 1.0).unwrap_err().to_string().contains("shows 0.01"));
+    fn a_counter_that_counts_cache_hits_or_misses_no_stream_gives_no_scale() {
+        assert!(matches!(scale([1.0; 3]), Err(CounterFault::CountsHits(..))));
+        assert!(matches!(scale([1.0, 0.0, 0.0]), Err(CounterFault::ReadsZero(_))));
     }
 }

@@ -13,7 +13,7 @@ use super::error::Error;
 use super::family::Family;
 use super::supervisor::{self, RunReport};
 use crate::host_lock;
-use crate::system::Confinement;
+use crate::system::{Confinement, descriptors};
 
 /// How often a wait looks at the timeout and at Ctrl-C. The supervisor takes the run time.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -32,6 +32,8 @@ pub struct Program {
     pub timeout: Option<Duration>,
     /// Whether its output goes to our standard error. It never goes to our standard output.
     pub show_output: bool,
+    /// Variables of our environment that it does not get.
+    pub(super) unset_variables: &'static [&'static str],
 }
 
 /// The end of what a program writes to its standard error.
@@ -67,7 +69,7 @@ impl Program {
         cancelled: &dyn Fn(Family) -> bool,
     ) -> Result<RunReport, Error> {
         let (mut supervisor, control_socket, pipe) =
-            self.start(confinement).map_err(|error| self.cannot_start(error))?;
+            self.start(confinement).map_err(|error| self.cannot_start(error, confinement))?;
         let mut tail = StderrTail { pipe: Some(pipe), bytes: Vec::new(), echo: self.show_output };
         let family = Family::below(supervisor.id());
         let waited = self.wait(&control_socket, &mut tail, &|| cancelled(family));
@@ -92,10 +94,15 @@ impl Program {
         let mut command = Command::new(self.name());
         command.args(self.command.iter().skip(1)).env(host_lock::VARIABLE, host_lock::OFF);
         command.stdin(Stdio::null()).stdout(stdout).stderr(writer);
+        for variable in self.unset_variables {
+            command.env_remove(variable);
+        }
         if let Some(directory) = &self.directory {
             command.current_dir(directory);
         }
         supervisor::attach(&mut command, &theirs, confinement.clone());
+        // After the supervisor has forked, since it needs a descriptor of its own.
+        descriptors::raise_limit_except_for(&mut command);
         Ok((command.spawn()?, ours, reader))
     }
 
@@ -117,10 +124,22 @@ impl Program {
         Err(Error::Interrupted)
     }
 
-    fn cannot_start(&self, cause: io::Error) -> Error {
+    fn cannot_start(&self, cause: io::Error, confinement: &Confinement) -> Error {
         let name = self.name();
+        // The child reports only a number, which a refused confinement shares with a refused `exec`.
+        let refusal = confinement.refusal().map(|refusal| refusal.kind());
         let remedy = match cause.kind() {
             _ if name.is_empty() => "name a program after `--`",
+            _ if refusal == Some(ErrorKind::PermissionDenied) => {
+                "binding it to CPUs or memory is forbidden here, so start the container with \
+                 `--cap-add SYS_NICE`"
+            }
+            _ if refusal.is_some() => {
+                "its CPUs or its memory node cannot be used; see `contend doctor`"
+            }
+            _ if cause.raw_os_error() == Some(libc::EMFILE) => {
+                "raise the hard limit on open files (ulimit -Hn)"
+            }
             ErrorKind::NotFound if self.directory.as_ref().is_some_and(|d| !d.is_dir()) => {
                 "the folder that it runs in is gone, so profile it again"
             }
@@ -168,6 +187,7 @@ impl StderrTail {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::system::fake;
 
     fn run(words: &[&str]) -> Result<RunReport, Error> {
         let program = Program::new(words.iter().map(|&word| word.into()).collect());
@@ -194,6 +214,15 @@ mod tests {
         {
             assert!(run(&[name]).unwrap_err().to_string().contains(remedy), "{name}");
         }
+    }
+
+    #[test]
+    fn forbidden_binding_is_not_taken_for_a_file_that_cannot_be_executed() {
+        let bound = Confinement::new(&[], Some(contend_formats::units::NodeId(0)));
+        let run = || Program::new(vec!["true".into()]).run(&bound, &|| false);
+        let Some(outcome) = fake::forbidding(libc::SYS_set_mempolicy, run) else { return };
+        let message = outcome.unwrap_err().to_string();
+        assert!(message.contains("SYS_NICE") && !message.contains("chmod"), "{message}");
     }
 
     #[test]

@@ -9,7 +9,7 @@ use contend_formats::machine::{Conditions, Core, Origin};
 use contend_formats::task::{Source, TaskFile};
 use contend_formats::units::{Bytes, CpuId};
 
-use super::error::{CounterFault, Error};
+use super::error::Error;
 use super::misses::MissScale;
 use super::monitor::Monitor;
 use super::probes::{self, CoreSplit};
@@ -21,12 +21,11 @@ use super::turns::Turns;
 use super::valgrind::{self, CacheGeometry, NativeRun, Valgrind};
 use super::warning::Warning;
 use crate::experiment::{Disturbance, MachineError};
+use crate::hardware::self_test::CounterFault;
 use crate::hardware::{Hardware, Options};
 use crate::system::counters::{Counts, ThreadCounters};
-use crate::system::{Confinement, Host};
+use crate::system::{Confinement, Host, USUAL_CACHE};
 
-/// What Valgrind simulates where the system gives no size.
-const DEFAULT_CACHE: Bytes = Bytes(32 << 20);
 /// Valgrind must be done by this part of the budget, since probes say more of a slowdown.
 const VALGRIND_SHARE: f64 = 0.45;
 
@@ -37,7 +36,7 @@ pub enum Instrument {
     /// The first of counters, Cachegrind and probes that works.
     #[default]
     Best,
-    /// Hardware counters, scaled on kernels of known traffic.
+    /// Hardware counters that pass a self-test, scaled on kernels of known traffic.
     Counters,
     /// Counts that `perf stat` took elsewhere. With a run time in them, the command may be empty.
     PerfStat(Box<PerfStat>),
@@ -131,6 +130,9 @@ pub fn profile_alone(
     if probe {
         CoreSplit::of(&profiler.cores, 1.0)?;
     }
+    if let Some(warning) = Warning::of_isolation(&profiler.host, &options.cpus) {
+        profiler.warn(&warning);
+    }
     match profiler.traffic()? {
         Some(traffic) => traffic.write_into(&mut profiler.task),
         None => {
@@ -179,29 +181,34 @@ impl Profiler<'_> {
                 self.by_cachegrind(native, None).map(Some)
             }
             Instrument::Counters => {
-                let mut counters = self.counters()?;
-                let (_, counts) = self.time(Some(&mut counters))?;
-                self.by_counters(counts).map(Some)
+                let (scale, mut counters) = self.counters()?;
+                let (native, counts) = self.time(Some(&mut counters))?;
+                self.by_counters(&scale, &counters, native, counts).map(Some)
             }
             Instrument::Best => self.by_best(),
         }
     }
 
     fn by_best(&mut self) -> Result<Option<Traffic>, Error> {
-        let (mut counters, has_valgrind) = (self.counters().ok(), valgrind::is_installed());
+        let has_valgrind = valgrind::is_installed();
+        let mut counters = match self.counters() {
+            Err(CounterFault::Refused(_)) => None,
+            tried => self.or_next("Counters", tried.map_err(Error::from))?,
+        };
         if counters.is_none() && !has_valgrind {
             if self.options.budget.is_none() {
                 CoreSplit::of(&self.cores, 1.0)?;
             }
             (self.monitor.say)(
-                "No hardware counters open here and Valgrind is not installed, so probes will bound \
+                "No hardware counters can be used here and Valgrind is not installed, so probes will bound \
                  the traffic.",
             );
         }
-        let (native, counts) = self.time(counters.as_mut())?;
+        let (native, counts) = self.time(counters.as_mut().map(|(_, counters)| counters))?;
         let mut traffic = None;
-        if counters.take().is_some() {
-            traffic = self.or_next("Counters", self.by_counters(counts))?;
+        if let Some((scale, counters)) = counters {
+            traffic =
+                self.or_next("Counters", self.by_counters(&scale, &counters, native, counts))?;
         }
         if traffic.is_none() && has_valgrind {
             // With one core there are no probes to leave time for.
@@ -217,14 +224,14 @@ impl Profiler<'_> {
     }
 
     /// Turns an instrument's failure into a warning, so that the next can be tried.
-    fn or_next(
+    fn or_next<T>(
         &mut self,
         instrument: &'static str,
-        tried: Result<Traffic, Error>,
-    ) -> Result<Option<Traffic>, Error> {
+        tried: Result<T, Error>,
+    ) -> Result<Option<T>, Error> {
         self.monitor.check()?;
         match tried {
-            Ok(traffic) => Ok(Some(traffic)),
+            Ok(found) => Ok(Some(found)),
             Err(Error::NoTimeForValgrind) => {
                 self.warn(&Warning::NoTimeForValgrind);
                 Ok(None)
@@ -236,25 +243,28 @@ impl Profiler<'_> {
         }
     }
 
-    fn counters(&self) -> Result<ThreadCounters, CounterFault> {
-        ThreadCounters::of_programs(&self.host).map_err(CounterFault::Refused)
+    /// Counters for the program, of the events that have proved themselves on its cores.
+    fn counters(&self) -> Result<(MissScale, ThreadCounters), CounterFault> {
+        // Unless it is confined, it may also run on cores that a quota keeps from our own kernels.
+        let cores =
+            if self.options.cpus.is_empty() { &self.host.physical_cores() } else { &self.cores };
+        let scale = MissScale::measure(&self.host, cores)?;
+        let counters = ThreadCounters::of_programs(&scale.units).map_err(CounterFault::Refused)?;
+        Ok((scale, counters))
     }
 
-    fn by_counters(&self, counts: Counts) -> Result<Traffic, Error> {
+    fn by_counters(
+        &self,
+        scale: &MissScale,
+        counters: &ThreadCounters,
+        native: NativeRun,
+        counts: Counts,
+    ) -> Result<Traffic, Error> {
         let misses = counts.last_level_misses.ok_or(CounterFault::NoMissEvent)?;
-        let fastest = self.cores.iter().min_by_key(|core| core.class);
-        let cpu = fastest.ok_or(CounterFault::NoMissEvent)?.cpu;
-        // The workers inherit the counters, so these are opened first.
-        let mut counters =
-            ThreadCounters::of_new_threads(&self.host).map_err(CounterFault::Refused)?;
-        let mut machine = Hardware::open_with(Some(&[cpu]), Options::default())?;
-        let scale = MissScale::measure(&mut machine, cpu, self.host.line(), || {
-            let misses = counters.read().last_level_misses;
-            counters.restart();
-            misses
-        })?;
         let seconds: f64 = self.task.run_seconds.iter().sum();
-        Ok(scale.traffic(misses / seconds, self.task.busy_cores.unwrap_or(1.0)))
+        let traffic = scale.traffic(misses / seconds, self.task.busy_cores.unwrap_or(1.0));
+        let unseen_cores = if counters.counts_os_kernel() { 0.0 } else { native.system_cores };
+        Ok(traffic.without_os_kernel(unseen_cores))
     }
 
     fn by_cachegrind(
@@ -264,10 +274,13 @@ impl Profiler<'_> {
     ) -> Result<Traffic, Error> {
         let own = self.cores.first().and_then(|core| self.host.last_level_cache(core.cpu));
         let bytes = self.options.simulated_cache.or(own.map(|cache| cache.bytes));
-        let cache = CacheGeometry { bytes: bytes.unwrap_or(DEFAULT_CACHE), line: self.host.line() };
+        let cache = CacheGeometry { bytes: bytes.unwrap_or(USUAL_CACHE), line: self.host.line() };
         let mut valgrind =
             Valgrind::new(self.program, &self.confinement, native, deadline, self.monitor);
-        let traffic = valgrind.traffic(cache);
+        let mut traffic = valgrind.traffic(cache);
+        if let (Ok(traffic), None) = (&mut traffic, bytes) {
+            traffic.warnings.push(Warning::AssumedCache(cache.bytes));
+        }
         if traffic.is_ok() && self.options.budget.is_some() {
             let misses = valgrind.misses_in_smaller(cache);
             self.task.cache.get_or_insert_default().misses = misses;
@@ -316,13 +329,15 @@ impl Profiler<'_> {
         &mut self,
         counters: Option<&mut ThreadCounters>,
     ) -> Result<(NativeRun, Counts), Error> {
-        let throttle = self.host.throttle();
-        let throttled_before = throttle.count();
+        let throttle = self.host.throttle().watch();
         let schedule = solo::schedule(self.options.runs, self.options.budget);
-        let Runs { reports, holds_file_or_socket } =
-            solo::run(self.program, &self.confinement, schedule, self.monitor)?;
+        let run = || solo::run(self.program, &self.confinement, schedule, self.monitor);
+        let (runs, counts) = match counters {
+            Some(counters) => counters.during(run),
+            None => (run(), Counts::default()),
+        };
+        let Runs { reports, holds_file_or_socket } = runs?;
         self.turns = Turns::suiting(&reports, holds_file_or_socket, self.host.memory_room().bytes);
-        let counts = counters.map(ThreadCounters::read).unwrap_or_default();
         let cores = |busy: fn(&RunReport) -> Duration| {
             median(reports.iter().map(|report| busy(report).div_duration_f64(report.elapsed)))
                 .unwrap_or_default()
@@ -333,7 +348,7 @@ impl Profiler<'_> {
         task.busy_cores = Some(cores(|report| report.user + report.system));
         task.stall_share = counts.stall_share();
         task.conditions.warnings.extend(solo::warnings(&reports).iter().map(Warning::to_string));
-        if throttle.count() > throttled_before {
+        if throttle.finish(task.busy_cores.map_or(1, |busy| busy.ceil() as usize)) {
             task.conditions.warnings.push(Disturbance::Throttled.warning(1.0));
         }
         Ok((

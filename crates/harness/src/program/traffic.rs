@@ -11,6 +11,10 @@ use super::warning::Warning;
 const CONTROLLER_ERROR: f64 = 0.1;
 /// What write-backs and prefetches may multiply a bare count of misses by.
 const UNSEEN_BY_MISSES: f64 = 3.0;
+/// What the OS kernel may move while it copies for the program.
+const SYSTEM_GBS: f64 = 10.0;
+/// Start-up and ordinary file access keep the OS kernel less busy than this.
+const NEGLIGIBLE_SYSTEM_CORES: f64 = 0.25;
 
 /// A program's bus traffic, with a 90% interval.
 #[derive(Debug, Default)]
@@ -35,6 +39,17 @@ impl Traffic {
         task.conditions.warnings.extend(self.warnings.iter().map(Warning::to_string));
     }
 
+    /// Allows for an instrument that does not see the OS kernel, in which the program keeps so many
+    /// cores busy.
+    pub(super) fn without_os_kernel(mut self, system_cores: f64) -> Self {
+        let unseen_gbs = system_cores * SYSTEM_GBS;
+        self.high_gbs += unseen_gbs;
+        if system_cores > NEGLIGIBLE_SYSTEM_CORES && unseen_gbs > self.gbs {
+            self.warnings.push(Warning::UnseenSystemTime { system_cores, source: self.source });
+        }
+        self
+    }
+
     /// From counts that were taken elsewhere, over `seconds`.
     pub(super) fn of_perf_stat(stat: &PerfStat, seconds: f64, line: Bytes) -> Result<Self, Error> {
         let counted = stat.traffic(line)?;
@@ -42,6 +57,9 @@ impl Traffic {
         let mut warnings = Vec::new();
         if !counted.at_controller {
             warnings.push(Warning::MissesOnly);
+        }
+        if counted.events == ["cache-misses"] {
+            warnings.push(Warning::GenericMisses);
         }
         if stat.system_wide || counted.at_controller {
             warnings.push(Warning::SystemWideCounts);
@@ -57,5 +75,20 @@ impl Traffic {
             write_share: counted.write_share,
             warnings,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counters_that_leave_out_the_os_kernel_widen_the_interval_and_say_how_to_count_it() {
+        let counted =
+            || Traffic { source: Source::Counters, gbs: 0.1, high_gbs: 0.2, ..Traffic::default() };
+        let copying = counted().without_os_kernel(0.9);
+        assert!((copying.high_gbs - 9.2).abs() < 1e-9);
+        assert!(copying.warnings[0].to_string().contains("perf_event_paranoid=1"));
+        assert!(counted().without_os_kernel(0.01).warnings.is_empty());
     }
 }

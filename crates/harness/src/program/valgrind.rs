@@ -18,7 +18,6 @@ use super::error::Error;
 use super::monitor::Monitor;
 use super::process::Program;
 use super::traffic::Traffic;
-use super::warning::Warning;
 use crate::system::Confinement;
 
 /// A timeout is meant for a native run, and is stretched by this for a simulated one.
@@ -37,10 +36,6 @@ const SIMULATION_ERROR: f64 = 0.25;
 /// An uncertainty below this share of the traffic, or below this many GB/s, is not worth another run.
 const NEGLIGIBLE_SHARE: f64 = 0.1;
 const NEGLIGIBLE_GBS: f64 = 0.2;
-/// What the OS kernel, which Valgrind does not see, may move while it copies for the program.
-const SYSTEM_GBS: f64 = 10.0;
-/// Start-up and ordinary file access keep the OS kernel less busy than this.
-const NEGLIGIBLE_SYSTEM_CORES: f64 = 0.25;
 
 /// The last-level cache to simulate.
 #[derive(Debug, Clone, Copy)]
@@ -178,21 +173,23 @@ impl<'a> Valgrind<'a> {
         }
         let total = fetched + written;
         let gbs = |lines| self.gbs(lines, cache);
-        Ok(Traffic {
+        let traffic = Traffic {
             source: Source::Cachegrind,
             how: format!("Valgrind, simulating a cache of {}", Bytes(cache.ways_and_bytes().1)),
             gbs: gbs(total),
             low_gbs: if may_be_doubled { 0.0 } else { gbs(total) * (1.0 - SIMULATION_ERROR) },
-            high_gbs: gbs(total + unseen) * (1.0 + SIMULATION_ERROR)
-                + native.system_cores * SYSTEM_GBS,
+            high_gbs: gbs(total + unseen) * (1.0 + SIMULATION_ERROR),
             write_share: (total > 0.0).then(|| written / total),
-            warnings: unseen_system(native, gbs(total)).into_iter().collect(),
-        })
+            warnings: Vec::new(),
+        };
+        Ok(traffic.without_os_kernel(native.system_cores))
     }
 
     fn count(&mut self, tool: Tool, cache: CacheGeometry) -> Result<LineCounts, Error> {
         let folder = tempfile::tempdir().map_err(Error::ValgrindFiles)?;
         let mut simulated = self.program.clone();
+        // Valgrind would wait for a server to send the symbols of every library.
+        simulated.unset_variables = &["DEBUGINFOD_URLS"];
         simulated.command.splice(..0, arguments(tool, cache, folder.path()));
         let stretched =
             |native: Duration| native.saturating_mul(TIMEOUT_FACTOR).saturating_add(START_UP);
@@ -212,12 +209,6 @@ impl<'a> Valgrind<'a> {
         }
         Ok(lines)
     }
-}
-
-fn unseen_system(native: NativeRun, gbs: f64) -> Option<Warning> {
-    let system_cores = native.system_cores;
-    let matters = system_cores > NEGLIGIBLE_SYSTEM_CORES && system_cores * SYSTEM_GBS > gbs;
-    matters.then_some(Warning::UnseenSystemTime { system_cores })
 }
 
 fn arguments(tool: Tool, cache: CacheGeometry, folder: &Path) -> Vec<String> {

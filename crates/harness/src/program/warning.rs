@@ -2,7 +2,11 @@
 
 use std::fmt;
 
+use contend_formats::task::Source;
+use contend_formats::units::{Bytes, CpuId};
+
 use super::error::Error;
+use crate::system::Host;
 
 #[derive(Debug)]
 pub(super) enum Warning {
@@ -11,11 +15,22 @@ pub(super) enum Warning {
     OrphansEnded,
     InstrumentFailed { instrument: &'static str, cause: Error },
     MissesOnly,
+    GenericMisses,
+    AssumedCache(Bytes),
+    IsolatedCpus,
     CopiesClash,
     NoTimeForValgrind,
     SystemWideCounts,
-    UnseenSystemTime { system_cores: f64 },
+    UnseenSystemTime { system_cores: f64, source: Source },
     ProbedOnFewerCores { busy_cores: f64, probed_cores: usize },
+}
+
+impl Warning {
+    /// For a program that is confined to `cpus`.
+    pub(super) fn of_isolation(host: &Host, cpus: &[CpuId]) -> Option<Self> {
+        (cpus.len() > 1 && cpus.iter().any(|&cpu| host.is_isolated(cpu)))
+            .then_some(Self::IsolatedCpus)
+    }
 }
 
 impl fmt::Display for Warning {
@@ -51,7 +66,27 @@ impl fmt::Display for Warning {
             Self::SystemWideCounts => {
                 f.write_str("The counts are of the whole machine, so they hold whatever else ran.")
             }
-            Self::UnseenSystemTime { system_cores } => write!(
+            Self::GenericMisses => f.write_str(
+                "cache-misses counts last-level misses only on Intel. On AMD and ARM it counts a \
+                 nearer cache's, and the traffic may be far too high. There, run `contend profile` \
+                 without --perf-stat, which tests its counters.",
+            ),
+            Self::AssumedCache(bytes) => write!(
+                f,
+                "The system does not show its last-level cache, so Valgrind simulated one of \
+                 {bytes}. Give its size with --cache-size."
+            ),
+            Self::IsolatedCpus => f.write_str(
+                "A program was given several CPUs of which some are isolated, and the scheduler \
+                 spreads no threads over those. Have it pin its own threads, or name other CPUs.",
+            ),
+            Self::UnseenSystemTime { system_cores, source: Source::Counters } => write!(
+                f,
+                "The program keeps {system_cores:.2} cores busy in the OS kernel, which the counters \
+                 may not count, so rely on the interval. To count it, run `sysctl \
+                 kernel.perf_event_paranoid=1` as root."
+            ),
+            Self::UnseenSystemTime { system_cores, .. } => write!(
                 f,
                 "The program keeps {system_cores:.2} cores busy in the OS kernel, whose traffic \
                  Valgrind cannot see, so rely on the interval. --probe narrows it."
@@ -62,5 +97,19 @@ impl fmt::Display for Warning {
                  leave room for its neighbours. Probe it on a larger machine, or with fewer threads."
             ),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::system::fake::Tree;
+
+    #[test]
+    fn only_a_program_that_needs_spreading_over_isolated_cpus_is_warned_of() {
+        let tree = Tree::new(0..4);
+        tree.set("sys/devices/system/cpu/isolated", "2-3");
+        let warns = |cpus: &[CpuId]| Warning::of_isolation(&tree.host(), cpus).is_some();
+        assert!(warns(&[2, 3].map(CpuId)) && !warns(&[CpuId(2)]) && !warns(&[0, 1].map(CpuId)));
     }
 }

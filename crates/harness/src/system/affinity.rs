@@ -36,6 +36,14 @@ impl Confinement {
         }
     }
 
+    /// Why the system refuses this confinement, if it does. A thread that then ends tries it.
+    pub(crate) fn refusal(&self) -> Option<io::Error> {
+        std::thread::scope(|scope| {
+            let thread = std::thread::Builder::new().spawn_scoped(scope, || self.apply());
+            thread.ok()?.join().ok()?.err()
+        })
+    }
+
     /// Confines the calling thread. It does not allocate, so a child may call it before `exec`.
     pub(crate) fn apply(&self) -> io::Result<()> {
         self.cpus.as_ref().map_or(Ok(()), Mask::apply)?;

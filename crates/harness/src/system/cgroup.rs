@@ -1,17 +1,23 @@
 //! The limits that control groups, version 1 or 2, put on this process.
 
+use std::collections::BTreeSet;
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use super::sysroot::Entry;
 
 /// Version 1 writes "no limit" as a number near 2⁶³.
 const UNLIMITED: u64 = 1 << 60;
+/// The share of a run that a quota may stop. One that just pays for its CPUs still throttles about
+/// 1% of its periods, each for under 1% of the period (koordinator-sh/koordinator#489).
+const TOLERATED_THROTTLING: f64 = 0.01;
 
 /// The groups that hold this process, each with its ancestors, since any of them may set a limit.
 #[derive(Debug, Clone)]
 pub(super) struct Cgroups {
     cpu: Vec<Entry>,
     memory: Vec<Entry>,
+    cpuset: Vec<Entry>,
 }
 
 /// Counts the times that a CPU quota stopped this process.
@@ -19,16 +25,61 @@ pub(super) struct Cgroups {
 pub struct Throttle(Vec<Entry>);
 
 impl Throttle {
-    /// The count so far. A window over which it rose was throttled. It is free without a quota.
+    /// The count so far. It is free without a quota.
     pub fn count(&self) -> u64 {
         let counts = self.0.iter().filter_map(|group| group.quantity("cpu.stat", "nr_throttled"));
         counts.fold(0, u64::saturating_add)
+    }
+
+    pub(crate) fn watch(&self) -> ThrottleWatch {
+        let (count, time) = (self.count(), self.time());
+        ThrottleWatch { throttle: self.clone(), started: Instant::now(), count, time }
+    }
+
+    /// The time stopped so far, summed over CPUs.
+    fn time(&self) -> Option<Duration> {
+        let of_group = |group: &Entry| {
+            let stat = |key| group.quantity("cpu.stat", key);
+            let version_2 = stat("throttled_usec").map(Duration::from_micros);
+            version_2.or_else(|| stat("throttled_time").map(Duration::from_nanos))
+        };
+        self.0.iter().filter_map(of_group).reduce(Duration::saturating_add)
+    }
+}
+
+/// Watches the CPU quota over one run.
+pub(crate) struct ThrottleWatch {
+    throttle: Throttle,
+    started: Instant,
+    count: u64,
+    time: Option<Duration>,
+}
+
+impl ThrottleWatch {
+    /// Whether the quota stopped a run on so many CPUs for long enough to spoil it.
+    pub(crate) fn finish(self, cpus: usize) -> bool {
+        let tolerated = self.started.elapsed().mul_f64(TOLERATED_THROTTLING * cpus as f64);
+        let is_long = |(now, before): (Duration, _)| now.saturating_sub(before) > tolerated;
+        self.throttle.count() > self.count
+            && self.throttle.time().zip(self.time).is_none_or(is_long)
     }
 }
 
 impl Cgroups {
     pub(super) fn read(root: &Entry) -> Self {
-        Self { cpu: groups(root, "cpu"), memory: groups(root, "memory") }
+        let [cpu, memory, cpuset] = ["cpu", "memory", "cpuset"].map(|name| groups(root, name));
+        Self { cpu, memory, cpuset }
+    }
+
+    /// Each controller's groups, innermost first.
+    pub(super) fn by_controller(&self) -> [(&'static str, &[Entry]); 3] {
+        [("cpu", &self.cpu), ("memory", &self.memory), ("cpuset", &self.cpuset)]
+    }
+
+    /// The `cpus` or the `mems` that the cpuset allows.
+    pub(super) fn cpuset(&self, kind: &str) -> Option<BTreeSet<u32>> {
+        let files = [format!("cpuset.{kind}.effective"), format!("cpuset.effective_{kind}")];
+        self.cpuset.iter().find_map(|group| files.iter().find_map(|file| group.list(file)))
     }
 
     /// The CPUs' worth of time that the tightest quota allows.

@@ -6,7 +6,8 @@ use std::time::Duration;
 use contend_formats::diagnosis::{Check, Status};
 use contend_formats::units::{Bytes, cpu_list};
 
-use super::counters::ThreadCounters;
+use super::counters::{Refusal, ThreadCounters};
+use super::demand::SMALL_BLOCK_BYTES;
 use super::description;
 use super::host::Host;
 use super::load::{CpuTime, CpuTimes};
@@ -17,11 +18,9 @@ const LOAD_SAMPLE_TIME: Duration = Duration::from_millis(250);
 const MAX_BUSY_SHARE: f64 = 0.2;
 /// The share of running time above which stolen time spoils many samples.
 const MAX_STOLEN_SHARE: f64 = 0.02;
-/// Three pools of four times the caches, in three quarters of the free memory.
-const MEMORY_PER_CACHE_BYTE: u64 = 16;
 
 /// What was found, and a remedy if it does harm. `None` if the system does not say.
-type Finding = Option<(String, Option<&'static str>)>;
+type Finding = Option<(String, Option<String>)>;
 
 pub(super) fn all(host: &Host) -> Vec<Check> {
     let findings = [
@@ -31,6 +30,7 @@ pub(super) fn all(host: &Host) -> Vec<Check> {
         ("huge pages", huge_pages(host)),
         ("quota", quota(host)),
         ("memory", memory(host)),
+        ("binding", binding(host)),
         ("steal time", steal_time(host)),
         ("load", load(host)),
         ("counters", counters(host)),
@@ -38,7 +38,7 @@ pub(super) fn all(host: &Host) -> Vec<Check> {
     let check = |(name, finding): (_, Finding)| {
         let (status, found, remedy) = match finding {
             Some((found, None)) => (Status::Ok, found, None),
-            Some((found, Some(remedy))) => (Status::Warning, found, Some(remedy.into())),
+            Some((found, Some(remedy))) => (Status::Warning, found, Some(remedy)),
             None => (Status::Unknown, "not shown by this system".into(), None),
         };
         Check::new(name, status, found, remedy)
@@ -49,8 +49,12 @@ pub(super) fn all(host: &Host) -> Vec<Check> {
 fn cores(host: &Host) -> Finding {
     let remedy =
         "One core shows no contention. Allow more CPUs, through taskset, the container or the job.";
-    let found = format!("{} of {} online CPUs allowed", host.allowed.len(), host.online.len());
-    Some((found, (host.physical_cores().len() == 1).then_some(remedy)))
+    let mut found = format!("{} of {} online CPUs allowed", host.allowed.len(), host.online.len());
+    let isolated: Vec<_> = host.isolated.iter().map(|thread| thread.cpu).collect();
+    if !isolated.is_empty() {
+        found += &format!("; --cpus may also name the isolated {}", cpu_list(&isolated));
+    }
+    Some((found, (host.physical_cores().len() == 1).then(|| remedy.into())))
 }
 
 fn caches(host: &Host) -> Finding {
@@ -58,7 +62,7 @@ fn caches(host: &Host) -> Finding {
                   profile` its size with --cache-size.";
     Some(match host.last_level_bytes(&host.allowed) {
         Some(_) => ("sizes known".into(), None),
-        None => ("no sizes in sysfs".into(), Some(remedy)),
+        None => ("no size of the last level in sysfs".into(), Some(remedy.into())),
     })
 }
 
@@ -71,15 +75,27 @@ fn governor(host: &Host) -> Finding {
         .filter_map(|core| description::governor(&host.root, core.cpu))
         .collect();
     let varies = in_use.iter().any(|name| name != "performance" && name != "userspace");
-    (!in_use.is_empty()).then(|| (Vec::from_iter(in_use).join(", "), varies.then_some(remedy)))
+    (!in_use.is_empty()).then(|| (Vec::from_iter(in_use).join(", "), varies.then(|| remedy.into())))
 }
 
 fn huge_pages(host: &Host) -> Finding {
     let remedy = "TLB misses will add to the latency. As root, write `madvise` to \
                   /sys/kernel/mm/transparent_hugepage/enabled.";
     let mode = description::huge_pages(&host.root)?;
-    let remedy = (mode == "never").then_some(remedy);
-    Some((mode, remedy))
+    if mode == "never" {
+        return Some((mode, Some(remedy.into())));
+    }
+    let too_large =
+        description::huge_page_bytes(&host.root).filter(|size| size.0 > SMALL_BLOCK_BYTES as u64);
+    let Some(size) = too_large else { return Some((mode, None)) };
+    let smaller = description::huge_page_mode(&host.root, "hugepages-2048kB/enabled");
+    if smaller.is_some_and(|mode| mode != "never") {
+        return Some((format!("{mode}, of 2 MiB and {size}"), None));
+    }
+    let remedy = "A buffer is made of blocks that are smaller than that, so it gets none, and TLB \
+                  misses will add to the latency. From Linux 6.8, write `madvise` to \
+                  /sys/kernel/mm/transparent_hugepage/hugepages-2048kB/enabled as root.";
+    Some((format!("{mode}, of {size}"), Some(remedy.into())))
 }
 
 fn quota(host: &Host) -> Finding {
@@ -87,16 +103,29 @@ fn quota(host: &Host) -> Finding {
                   used. Raise the container's CPU limit.";
     let Some(cpus) = host.cgroups.cpu_quota() else { return Some(("none".into(), None)) };
     let binds = cpus < host.physical_cores().len() as f64;
-    Some((format!("{cpus:.2} CPUs"), binds.then_some(remedy)))
+    Some((format!("{cpus:.2} CPUs"), binds.then(|| remedy.into())))
 }
 
 fn memory(host: &Host) -> Finding {
     let remedy = "Buffers cannot be four times the caches, so hits will pass for memory. Free some \
                   memory, raise the limit, or pass --cpus with CPUs under fewer caches.";
     let room = Some(host.memory_room()).filter(|room| room.bytes < Bytes(u64::MAX))?;
-    let caches = host.last_level_bytes(&host.allowed).unwrap_or_default();
-    let short = room.bytes.0 / MEMORY_PER_CACHE_BYTE < caches.0;
-    Some((format!("{} available ({})", room.bytes, room.limit), short.then_some(remedy)))
+    let needed = host.memory_needed();
+    let found = format!("{} available ({}), {needed} needed", room.bytes, room.limit);
+    Some((found, (room.bytes < needed).then(|| remedy.into())))
+}
+
+fn binding(host: &Host) -> Finding {
+    let remedy = "Programs cannot be given remote memory, numactl fails, and NUMA balancing makes \
+                  remote buffers local. Start the container with `--cap-add SYS_NICE`.";
+    if host.memory_nodes().len() == 1 {
+        return Some(("not needed on one node".into(), None));
+    }
+    Some(if host.may_bind? {
+        ("permitted".into(), None)
+    } else {
+        ("forbidden".into(), Some(remedy.into()))
+    })
 }
 
 /// An idle CPU has nothing to steal, so this goes by all the work since the boot.
@@ -110,7 +139,7 @@ fn steal_time(host: &Host) -> Finding {
     let share = Some(sum(|t| t.stolen) / sum(|t| t.busy + t.stolen)).filter(|s| s.is_finite())?;
     Some((
         format!("{:.1}% of running time", share * 100.0),
-        (share > MAX_STOLEN_SHARE).then_some(remedy),
+        (share > MAX_STOLEN_SHARE).then(|| remedy.into()),
     ))
 }
 
@@ -120,7 +149,10 @@ fn load(host: &Host) -> Finding {
                   machine is idle.";
     if !host.live {
         let average: f64 = host.root.text("proc/loadavg")?.split(' ').next()?.parse().ok()?;
-        return Some((format!("load average {average:.2}"), (average > 0.5).then_some(remedy)));
+        return Some((
+            format!("load average {average:.2}"),
+            (average > 0.5).then(|| remedy.into()),
+        ));
     }
     let before = CpuTimes::read(host);
     std::thread::sleep(LOAD_SAMPLE_TIME);
@@ -128,27 +160,17 @@ fn load(host: &Host) -> Finding {
     let busy = times.iter().filter(|(_, time)| time.busy > MAX_BUSY_SHARE * time.all);
     Some(match cpu_list(&busy.map(|(&cpu, _)| cpu).collect::<Vec<_>>()) {
         none if none.is_empty() => ("idle".into(), None),
-        cpus => (format!("other work on CPU {cpus}"), Some(remedy)),
+        cpus => (format!("other work on CPU {cpus}"), Some(remedy.into())),
     })
 }
 
 /// Only the call that opens them tells: they may be listed and permitted, and still be refused.
 fn counters(host: &Host) -> Finding {
     let first = host.allowed.first().filter(|_| host.live)?;
-    let (found, remedy) = match ThreadCounters::try_open(host, first.cpu)
-        .map_err(|e| e.raw_os_error())
-    {
-        Ok(_) => return Some(("open".into(), None)),
-        Err(Some(libc::EACCES | libc::EPERM)) => (
-            "not permitted",
-            "Calibration needs none, and `profile` uses Valgrind or probes. To allow them, run \
-             `sysctl kernel.perf_event_paranoid=2` as root, or give the container CAP_PERFMON.",
-        ),
-        Err(_) => (
-            "none on this machine",
-            "Calibration needs none, and `profile` uses Valgrind or probes. Install Valgrind, or \
-             turn on the virtual PMU of this guest.",
-        ),
+    let Err(error) = ThreadCounters::try_open(host, first.cpu) else {
+        return Some(("open".into(), None));
     };
-    Some((found.into(), Some(remedy)))
+    let refusal = Refusal::of(&error, &host.root);
+    let cost = "Calibration needs none, and `profile` uses Valgrind or probes.";
+    Some((refusal.to_string(), Some(format!("{cost} {}", refusal.remedy()))))
 }

@@ -26,16 +26,31 @@ pub(super) fn classify(
     cpus: &BTreeMap<CpuId, Cpu>,
     units: &[CounterUnit],
 ) -> BTreeMap<CpuId, ClassId> {
+    let folder = |id: CpuId| root.join(CPU_FOLDER).join(format!("cpu{id}"));
+    // A fact that only some CPUs show says nothing about the others.
+    let of_all = |file| -> BTreeMap<CpuId, String> {
+        let each = cpus.keys().map(|&id| Some((id, folder(id).text(file)?)));
+        each.collect::<Option<_>>().unwrap_or_default()
+    };
+    let arm_parts = of_all("regs/identification/midr_el1");
+    // The product ranks cores. x86 kernels often give every core the same capacity.
+    let factors = ["cpu_capacity", "cpufreq/cpuinfo_max_freq"].map(of_all);
+    let speed = |id| {
+        let known = factors.iter().filter_map(|of| of.get(&id)?.parse::<u32>().ok());
+        known.map(u64::from).product()
+    };
+    let all_show_caches = cpus.values().all(|cpu| !cpu.caches.is_empty());
+
     let mut designs: BTreeMap<Design, Vec<(u64, CpuId)>> = BTreeMap::new();
     for (&id, cpu) in cpus {
-        let folder = root.join(CPU_FOLDER).join(format!("cpu{id}"));
+        let caches = if all_show_caches { &cpu.caches[..] } else { &[] };
         let design = Design {
-            private_caches: cpu.caches.iter().take(2).map(|cache| cache.bytes).collect(),
-            cache_levels: cpu.caches.len(),
+            private_caches: caches.iter().take(2).map(|cache| cache.bytes).collect(),
+            cache_levels: caches.len(),
             counter_unit: units.iter().find(|unit| unit.serves(id)).map(|unit| unit.id),
-            arm_part: folder.text("regs/identification/midr_el1"),
+            arm_part: arm_parts.get(&id).cloned(),
         };
-        designs.entry(design).or_default().push((speed(&folder), id));
+        designs.entry(design).or_default().push((speed(id), id));
     }
     let mut classes: Vec<Vec<(u64, CpuId)>> = Vec::new();
     for mut members in designs.into_values() {
@@ -49,10 +64,4 @@ pub(super) fn classify(
         members.into_iter().map(move |(_, id)| (id, ClassId(class)))
     };
     classes.into_iter().zip(0..).flat_map(label).collect()
-}
-
-/// A figure that ranks cores. x86 kernels often give every core the same capacity.
-fn speed(folder: &Entry) -> u64 {
-    let read = |file| u64::from(folder.number::<u32>(file).unwrap_or(1));
-    read("cpu_capacity") * read("cpufreq/cpuinfo_max_freq")
 }

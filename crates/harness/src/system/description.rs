@@ -8,6 +8,8 @@ use contend_formats::units::{Bytes, CpuId};
 use super::sysroot::Entry;
 use super::topology::CPU_FOLDER;
 
+pub(super) const HUGE_PAGE_FOLDER: &str = "sys/kernel/mm/transparent_hugepage";
+
 /// `MemTotal` moves by some megabytes from boot to boot, with what firmware and kernel reserve.
 const MEMORY_STEP: u64 = 256 << 20;
 
@@ -47,10 +49,24 @@ pub(super) fn governor(root: &Entry, cpu: CpuId) -> Option<String> {
     root.join(CPU_FOLDER).text(&format!("cpu{cpu}/cpufreq/scaling_governor"))
 }
 
-/// The chosen word of `always [madvise] never`.
 pub(super) fn huge_pages(root: &Entry) -> Option<String> {
-    let choices = root.text("sys/kernel/mm/transparent_hugepage/enabled")?;
+    huge_page_mode(root, "enabled")
+}
+
+/// The chosen word of `always [madvise] never`.
+pub(super) fn huge_page_mode(root: &Entry, file: &str) -> Option<String> {
+    let choices = root.join(HUGE_PAGE_FOLDER).text(file)?;
     Some(choices.split_once('[')?.1.split_once(']')?.0.to_owned())
+}
+
+/// It is 2 MiB with pages of 4 KiB, 32 MiB with 16 KiB, and 512 MiB with 64 KiB.
+pub(super) fn huge_page_bytes(root: &Entry) -> Option<Bytes> {
+    let bytes = root.join(HUGE_PAGE_FOLDER).number("hpage_pmd_size");
+    bytes.filter(|bytes: &u64| bytes.is_power_of_two()).map(Bytes)
+}
+
+pub(super) fn numa_balancing(root: &Entry) -> Option<bool> {
+    root.number("proc/sys/kernel/numa_balancing").map(|mode: u8| mode > 0)
 }
 
 fn settings(root: &Entry, cpu: CpuId) -> BTreeMap<String, String> {
@@ -64,10 +80,7 @@ fn settings(root: &Entry, cpu: CpuId) -> BTreeMap<String, String> {
         ("governor", governor(root, cpu)),
         ("huge_pages", huge_pages(root)),
         ("microcode", root.field("proc/cpuinfo", "microcode")),
-        (
-            "numa_balancing",
-            root.number("proc/sys/kernel/numa_balancing").map(|n: u8| switch(n > 0)),
-        ),
+        ("numa_balancing", numa_balancing(root).map(switch)),
         ("smt", cpus.number("smt/active").map(|active: u8| switch(active > 0))),
     ];
     settings.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect()

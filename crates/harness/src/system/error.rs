@@ -14,6 +14,8 @@ pub(super) enum Error {
     Affinity(io::Error),
     #[error("{} lists no usable CPUs. Name a folder that holds a copy of {CPU_FOLDER}", .0.display())]
     EmptySysroot(PathBuf),
+    #[error("the bundle lists no usable CPUs. Write it again with `contend doctor --bundle`")]
+    EmptyBundle,
     #[error("CPU {cpu} {cause}. Pass --cpus with CPUs from {}", cpu_list(allowed))]
     NotAllowed { cpu: CpuId, cause: Exclusion, allowed: Vec<CpuId> },
     #[error(

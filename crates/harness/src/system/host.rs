@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use contend_experiment::note_binding_forbidden;
 use contend_formats::machine::{Core, MachineDescription, Origin};
 use contend_formats::units::{Bytes, ClassId, CpuId, NodeId};
 
@@ -13,7 +14,7 @@ use super::sysroot::{Entry, parse_list};
 use super::topology::{self, CPU_FOLDER, Cache, Cpu};
 use super::units::{self, CounterUnit};
 use super::warning::Warning;
-use super::{affinity, classes, description, sharing};
+use super::{affinity, classes, description, numa, sharing};
 use crate::experiment::MachineError;
 
 /// A machine's topology, and the limits on this process.
@@ -25,9 +26,14 @@ pub struct Host {
     pub(super) online: BTreeMap<CpuId, Cpu>,
     /// Every online CPU that this process may run on.
     pub(super) allowed: Vec<Core>,
+    /// The CPUs that `isolcpus` keeps out of every inherited mask. They are used only if named.
+    pub(super) isolated: Vec<Core>,
     pub(super) cgroups: Cgroups,
     pub(super) counter_units: Vec<CounterUnit>,
+    /// Whether memory may be bound to a node. `None` for a copy, and where there is one node.
+    pub(super) may_bind: Option<bool>,
     memory_nodes: Vec<NodeId>,
+    showing_last_level: BTreeSet<CpuId>,
 }
 
 impl Host {
@@ -42,48 +48,78 @@ impl Host {
 
     /// The machine whose `sys` and `proc` were copied into `sysroot`.
     pub fn at(sysroot: &Path) -> Result<Self, MachineError> {
-        let root = Entry::new(sysroot);
-        let no_cpus = || Error::EmptySysroot(sysroot.into());
-        let online = topology::online(&root).ok_or_else(no_cpus)?;
-        let allowed = status_list(&root, "Cpus_allowed_list").unwrap_or_else(|| online.clone());
-        let host = Self::read(root, false, &online, &allowed);
-        if host.allowed.is_empty() { Err(no_cpus().into()) } else { Ok(host) }
+        let host = Self::of_copy(Entry::new(sysroot));
+        host.ok_or_else(|| Error::EmptySysroot(sysroot.into()).into())
     }
 
-    fn read(root: Entry, live: bool, online: &BTreeSet<u32>, allowed: &BTreeSet<u32>) -> Self {
+    /// The machine that gave these [`files`](Self::files).
+    pub fn from_files(files: BTreeMap<String, String>) -> Result<Self, MachineError> {
+        Self::of_copy(Entry::holding(files)).ok_or_else(|| Error::EmptyBundle.into())
+    }
+
+    fn of_copy(root: Entry) -> Option<Self> {
+        let online = topology::online(&root)?;
+        let allowed = status_list(&root, "Cpus_allowed_list")
+            .or_else(|| Cgroups::read(&root).cpuset("cpus"))
+            .unwrap_or_else(|| online.clone());
+        Some(Self::read(root, false, &online, &allowed)).filter(|host| !host.allowed.is_empty())
+    }
+
+    pub(super) fn read(
+        root: Entry,
+        live: bool,
+        online: &BTreeSet<u32>,
+        allowed: &BTreeSet<u32>,
+    ) -> Self {
         let online = topology::read_cpus(&root, online);
         let counter_units = units::read(&root);
         let classes = classes::classify(&root, &online, &counter_units);
+        let cgroups = Cgroups::read(&root);
         let mut nodes = topology::memory_nodes(&root);
-        if let Some(ours) = status_list(&root, "Mems_allowed_list") {
+        if let Some(ours) = status_list(&root, "Mems_allowed_list").or(cgroups.cpuset("mems")) {
             nodes = if ours.is_disjoint(&nodes) { nodes } else { &ours & &nodes };
         }
         let memory_nodes: Vec<NodeId> = nodes.into_iter().map(NodeId).collect();
         let mut nearest_memory = BTreeMap::new();
-        let mut threads = Vec::new();
-        for (&cpu, about) in online.iter().filter(|(cpu, _)| allowed.contains(&cpu.0)) {
-            let node = *nearest_memory
-                .entry(about.node)
-                .or_insert_with(|| topology::nearest_node(&root, about.node, &memory_nodes));
-            let class = classes.get(&cpu).copied().unwrap_or(ClassId(0));
-            threads.push(Core { cpu, class, node });
+        let mut threads = |cpus: &BTreeSet<u32>| {
+            let mut threads = Vec::new();
+            for (&cpu, about) in online.iter().filter(|(cpu, _)| cpus.contains(&cpu.0)) {
+                let node = *nearest_memory
+                    .entry(about.node)
+                    .or_insert_with(|| topology::nearest_node(&root, about.node, &memory_nodes));
+                let class = classes.get(&cpu).copied().unwrap_or(ClassId(0));
+                threads.push(Core { cpu, class, node });
+            }
+            threads
+        };
+        let isolated = &root.join(CPU_FOLDER).list("isolated").unwrap_or_default() - allowed;
+        let isolated = cgroups.cpuset("cpus").map_or(isolated.clone(), |ours| &ours & &isolated);
+        Self {
+            allowed: threads(allowed),
+            isolated: threads(&isolated),
+            may_bind: (live && memory_nodes.len() > 1).then(numa::may_bind),
+            showing_last_level: sharing::showing_last_level(&online),
+            root,
+            live,
+            online,
+            cgroups,
+            counter_units,
+            memory_nodes,
         }
-        let cgroups = Cgroups::read(&root);
-        Self { root, live, online, allowed: threads, cgroups, counter_units, memory_nodes }
     }
 
     /// The cores to measure on, in the order of their CPUs.
     ///
     /// By default that is one thread of each physical core, and no more cores than a CPU quota
-    /// pays for. CPUs that are named are taken as they are.
+    /// pays for. CPUs that are named are taken as they are, and may be isolated ones.
     pub fn usable_cores(&self, named: Option<&[CpuId]>) -> Result<Vec<Core>, MachineError> {
         let Some(named) = named.filter(|named| !named.is_empty()) else {
             let paid_for = self.cgroups.cpu_quota().map_or(usize::MAX, |cpus| cpus as usize);
             return Ok(self.physical_cores().into_iter().take(paid_for.max(1)).collect());
         };
         let find = |cpu: CpuId| {
-            let index = self.allowed.binary_search_by_key(&cpu, |core| core.cpu);
-            index.map(|index| self.allowed[index]).map_err(|_| self.not_allowed(cpu))
+            let found = self.nameable().find(|thread| thread.cpu == cpu);
+            found.ok_or_else(|| self.not_allowed(cpu))
         };
         named.iter().copied().collect::<BTreeSet<_>>().into_iter().map(find).collect()
     }
@@ -101,12 +137,25 @@ impl Host {
         Ok(if pays_for_all && !is_named { self.allowed.clone() } else { cores })
     }
 
+    fn nameable(&self) -> impl Iterator<Item = Core> {
+        self.allowed.iter().chain(&self.isolated).copied()
+    }
+
+    /// Whether the scheduler moves no thread to or from `cpu`.
+    pub(crate) fn is_isolated(&self, cpu: CpuId) -> bool {
+        self.root.join(CPU_FOLDER).list("isolated").is_some_and(|cpus| cpus.contains(&cpu.0))
+    }
+
+    pub(crate) fn counter_unit(&self, cpu: CpuId) -> Option<&CounterUnit> {
+        self.counter_units.iter().find(|unit| unit.serves(cpu))
+    }
+
     pub(super) fn allowed_cpus(&self) -> Vec<CpuId> {
         self.allowed.iter().map(|thread| thread.cpu).collect()
     }
 
     /// The first allowed thread of each physical core.
-    pub(super) fn physical_cores(&self) -> Vec<Core> {
+    pub(crate) fn physical_cores(&self) -> Vec<Core> {
         self.first_threads(&self.allowed)
     }
 
@@ -117,7 +166,7 @@ impl Host {
     }
 
     /// What tells the physical core of `cpu` from the others.
-    fn core_id(&self, cpu: CpuId) -> CpuId {
+    pub(super) fn core_id(&self, cpu: CpuId) -> CpuId {
         self.online.get(&cpu).map_or(cpu, |cpu| cpu.core)
     }
 
@@ -129,7 +178,9 @@ impl Host {
         } else {
             Exclusion::Absent
         };
-        Error::NotAllowed { cpu, cause, allowed: self.allowed_cpus() }.into()
+        let mut allowed: Vec<CpuId> = self.nameable().map(|thread| thread.cpu).collect();
+        allowed.sort_unstable();
+        Error::NotAllowed { cpu, cause, allowed }.into()
     }
 
     /// What limits a measurement that takes each of `cores` for a core, each with its remedy.
@@ -151,14 +202,18 @@ impl Host {
     pub fn describe(&self, threads: &[Core]) -> MachineDescription {
         let cores = self.first_threads(threads);
         let first = cores.first().map_or(CpuId(0), |core| core.cpu);
-        MachineDescription {
+        let mut machine = MachineDescription {
             topology: Some(sharing::topology(&self.online, threads)),
             line_bytes: self.line(),
             cache_bytes: self.caches(first).iter().map(|cache| cache.bytes).collect(),
             last_level_cache_bytes: self.last_level_bytes(&cores),
             cores,
             ..description::identity(&self.root, first, self.live)
+        };
+        if self.may_bind == Some(false) {
+            note_binding_forbidden(&mut machine);
         }
+        machine
     }
 
     /// Whether this binary runs on the processor itself or under an emulator.
@@ -172,9 +227,10 @@ impl Host {
         self.online.get(&cpu).map_or(&[], |cpu| &cpu.caches)
     }
 
-    /// The cache between `cpu` and memory. `None` where the system does not give its size.
+    /// The cache between `cpu` and memory. `None` where the system does not give its size, or
+    /// shows only the core's own caches.
     pub fn last_level_cache(&self, cpu: CpuId) -> Option<Cache> {
-        self.caches(cpu).last().copied()
+        self.caches(cpu).last().copied().filter(|_| self.showing_last_level.contains(&cpu))
     }
 
     /// The distinct last-level caches of `cores`, summed.

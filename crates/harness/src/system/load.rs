@@ -1,16 +1,14 @@
 //! What else ran on the CPUs, by the kernel's accounts in `/proc/stat`.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::{Duration, Instant};
 
 use contend_formats::units::CpuId;
 
-use super::cgroup::Throttle;
 use super::host::Host;
 use crate::experiment::Disturbance;
 
 /// The unit of `/proc/stat` on every architecture that we run on.
-const TICK_SECONDS: f64 = 0.01;
+pub(super) const TICK_SECONDS: f64 = 0.01;
 /// The share of a program's CPUs that others may take. Its own writes keep kernel threads busy.
 const TOLERATED_SHARE: f64 = 0.1;
 /// The accounts are rounded to ticks, at both ends and in several columns.
@@ -58,7 +56,12 @@ impl CpuTimes {
     }
 
     /// What took more of `cpus` than the `own_seconds` of the programs that were pinned there.
-    fn judge(&self, cpus: &BTreeSet<CpuId>, own_seconds: f64, seconds: f64) -> Option<Disturbance> {
+    pub(super) fn judge(
+        &self,
+        cpus: &BTreeSet<CpuId>,
+        own_seconds: f64,
+        seconds: f64,
+    ) -> Option<Disturbance> {
         let times = || cpus.iter().filter_map(|cpu| Some((*cpu, self.0.get(cpu)?)));
         let tolerated = (TOLERATED_SHARE * seconds).max(TOLERATED_SECONDS);
         let foreign = times().map(|(_, time)| time.busy).sum::<f64>() - own_seconds;
@@ -68,31 +71,6 @@ impl CpuTimes {
             return busiest.map(|(cpu, _)| Disturbance::Preempted(cpu));
         }
         times().find(|(_, time)| time.stolen > tolerated).map(|(cpu, _)| Disturbance::Stolen(cpu))
-    }
-}
-
-/// Watches CPUs on which other processes are timed.
-pub(crate) struct CpuWatch<'a> {
-    host: &'a Host,
-    started: Instant,
-    before: CpuTimes,
-    throttle: Throttle,
-    throttled_before: u64,
-}
-
-impl<'a> CpuWatch<'a> {
-    pub(crate) fn start(host: &'a Host) -> Self {
-        let (before, throttle) = (CpuTimes::read(host), host.throttle());
-        Self { host, started: Instant::now(), before, throttled_before: throttle.count(), throttle }
-    }
-
-    /// What disturbed the programs that were pinned to `cpus` and used `own` of CPU time there.
-    pub(crate) fn finish(self, cpus: &BTreeSet<CpuId>, own: Duration) -> Option<Disturbance> {
-        if !cpus.is_empty() && self.throttle.count() > self.throttled_before {
-            return Some(Disturbance::Throttled);
-        }
-        let times = CpuTimes::read(self.host).since(&self.before);
-        times.judge(cpus, own.as_secs_f64(), self.started.elapsed().as_secs_f64())
     }
 }
 

@@ -1,8 +1,11 @@
-//! How much more memory this process may take.
+//! How much more memory this process may take, and in what pages.
+
+use std::path::Path;
 
 use contend_formats::units::Bytes;
 
 use super::cgroup::Cgroups;
+use super::description;
 use super::sysroot::Entry;
 
 /// The memory that can still be allocated and touched.
@@ -30,4 +33,9 @@ pub(super) fn room(root: &Entry, cgroups: &Cgroups) -> MemoryRoom {
     let known = limits.into_iter().filter_map(|(bytes, limit)| Some((bytes?, limit)));
     let (bytes, limit) = known.min().unwrap_or((u64::MAX, "free memory"));
     MemoryRoom { bytes: Bytes(bytes), limit }
+}
+
+/// The size of this machine's transparent huge pages, where the system says.
+pub(crate) fn huge_page_bytes() -> Option<Bytes> {
+    description::huge_page_bytes(&Entry::new(Path::new("/")))
 }

@@ -42,6 +42,12 @@ pub(super) fn topology(online: &BTreeMap<CpuId, Cpu>, threads: &[Core]) -> Topol
     Topology::renumbered(cores, |cache| cache_bytes.get(&cache).copied()?)
 }
 
+/// The CPUs whose last level the system shows. Firmware may list only a core's own caches.
+pub(super) fn showing_last_level(online: &BTreeMap<CpuId, Cpu>) -> BTreeSet<CpuId> {
+    let sharing = Sharing::of(online);
+    online.iter().filter(|(_, cpu)| sharing.last_level(cpu).is_some()).map(|(&id, _)| id).collect()
+}
+
 /// The online cores under each cache, by its level and id. Cores that are not in use count too,
 /// so that a narrow CPU set does not make a shared cache look private.
 struct Sharing(BTreeMap<(u32, CpuId), BTreeSet<CpuId>>);
@@ -65,7 +71,7 @@ impl Sharing {
     fn last_level(&self, cpu: &Cpu) -> Option<CacheId> {
         let (&level, &id) = cpu.cache_ids.last_key_value()?;
         let is_large = cpu.caches.last().is_some_and(|cache| cache.bytes >= MIN_SHARED_CACHE);
-        (is_large || self.is_shared(level, id)).then_some(CacheId(id.0))
+        (is_large || level > 1 && self.is_shared(level, id)).then_some(CacheId(id.0))
     }
 
     fn cluster(&self, cpu: &Cpu) -> Option<ClusterId> {

@@ -1,10 +1,11 @@
 //! Reads `/sys` and `/proc`, or a copy of them. Any file may be missing.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
+use std::sync::Arc;
 
 /// Above `/proc/cpuinfo` of the largest machine that Linux supports.
 const MAX_FILE_BYTES: u64 = 32 << 20;
@@ -13,28 +14,43 @@ pub(super) const MAX_CPUS: u32 = 65_536;
 
 /// A folder or file of the tree.
 #[derive(Debug, Clone)]
-pub(super) struct Entry(PathBuf);
+pub(super) struct Entry {
+    path: PathBuf,
+    /// All the files of a tree that is held in memory.
+    files: Option<Arc<BTreeMap<PathBuf, String>>>,
+}
 
 impl Entry {
     pub(super) fn new(path: &Path) -> Self {
-        Self(path.to_owned())
+        Self { path: path.to_owned(), files: None }
+    }
+
+    /// The root of a tree that has these files, and is not on any disk.
+    pub(super) fn holding(files: BTreeMap<String, String>) -> Self {
+        let path = PathBuf::from("/");
+        let files = files.into_iter().map(|(name, content)| (path.join(name), content));
+        Self { files: Some(Arc::new(files.collect())), path }
     }
 
     pub(super) fn join(&self, path: impl AsRef<str>) -> Self {
-        Self(self.0.join(path.as_ref().trim_start_matches('/')))
+        let path = self.path.join(path.as_ref().trim_start_matches('/'));
+        Self { path, files: self.files.clone() }
     }
 
     pub(super) fn exists(&self) -> bool {
-        self.0.exists()
+        match &self.files {
+            Some(files) => below(files, &self.path).next().is_some(),
+            None => self.path.exists(),
+        }
     }
 
     /// The content without the space around it. `None` if unreadable or empty.
     pub(super) fn text(&self, path: &str) -> Option<String> {
-        let path = self.0.join(path);
-        let file = path.is_file().then(|| File::open(path).ok())??;
-        let mut bytes = Vec::new();
-        file.take(MAX_FILE_BYTES).read_to_end(&mut bytes).ok()?;
-        let text = String::from_utf8_lossy(&bytes);
+        let path = self.path.join(path);
+        let text = match &self.files {
+            Some(files) => files.get(&path)?.clone(),
+            None => read_file(&path)?,
+        };
         let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\0');
         (!text.is_empty()).then(|| text.to_owned())
     }
@@ -71,7 +87,11 @@ impl Entry {
 
     /// The names in a folder, sorted.
     pub(super) fn names(&self) -> BTreeSet<String> {
-        let entries = self.0.read_dir().into_iter().flatten().flatten();
+        if let Some(files) = &self.files {
+            let first_part = |path: &Path| Some(path.iter().next()?.to_str()?.to_owned());
+            return below(files, &self.path).filter_map(first_part).collect();
+        }
+        let entries = self.path.read_dir().into_iter().flatten().flatten();
         entries.filter_map(|entry| entry.file_name().into_string().ok()).collect()
     }
 
@@ -79,6 +99,21 @@ impl Entry {
     pub(super) fn numbered(&self, prefix: &str) -> BTreeSet<u32> {
         self.names().iter().filter_map(|name| name.strip_prefix(prefix)?.parse().ok()).collect()
     }
+}
+
+fn read_file(path: &Path) -> Option<String> {
+    let file = path.is_file().then(|| File::open(path).ok())??;
+    let mut bytes = Vec::new();
+    file.take(MAX_FILE_BYTES).read_to_end(&mut bytes).ok()?;
+    Some(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+/// The rest of each path that starts with `folder`.
+fn below<'a>(
+    files: &'a BTreeMap<PathBuf, String>,
+    folder: &'a Path,
+) -> impl Iterator<Item = &'a Path> {
+    files.range(folder.to_owned()..).map_while(move |(path, _)| path.strip_prefix(folder).ok())
 }
 
 pub(super) fn parse_list(text: &str) -> Option<BTreeSet<u32>> {

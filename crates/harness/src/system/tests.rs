@@ -2,66 +2,15 @@
 
 use contend_formats::machine::Core;
 use contend_formats::units::{Bytes, CpuId, NodeId, cpu_list};
-use tempfile::TempDir;
 
-use super::{Host, Status};
+use super::fake::{self, Tree};
+use super::{Check, Host, Status};
 
 const MIB: u64 = 1 << 20;
 
-struct Tree(TempDir);
-
 impl Tree {
-    /// A core for each CPU, all under one cache of 32 MiB.
-    fn new(cpus: impl IntoIterator<Item = u32>) -> Self {
-        let tree = Self(TempDir::new().unwrap());
-        let cpus: Vec<u32> = cpus.into_iter().collect();
-        let list = cpu_list(&cpus.iter().copied().map(CpuId).collect::<Vec<_>>());
-        tree.set("sys/devices/system/cpu/online", &list);
-        for &cpu in &cpus {
-            tree.cache(cpu, 1, "48K", &cpu.to_string());
-            tree.cache(cpu, 2, "1024K", &cpu.to_string());
-            tree.cache(cpu, 3, "32768K", &list);
-        }
-        tree
-    }
-
-    fn set(&self, path: &str, content: impl ToString) {
-        let path = self.0.path().join(path);
-        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-        std::fs::write(path, content.to_string() + "\n").unwrap();
-    }
-
-    fn cpu(&self, cpu: u32, file: &str, content: impl ToString) {
-        self.set(&format!("sys/devices/system/cpu/cpu{cpu}/{file}"), content);
-    }
-
-    fn node(&self, file: &str, content: &str) {
-        self.set(&format!("sys/devices/system/node/{file}"), content);
-    }
-
-    fn cache(&self, cpu: u32, level: u32, size: &str, sharers: &str) {
-        self.cpu(cpu, &format!("cache/index{level}/level"), level);
-        self.cpu(cpu, &format!("cache/index{level}/size"), size);
-        self.cpu(cpu, &format!("cache/index{level}/shared_cpu_list"), sharers);
-    }
-
-    fn host(&self) -> Host {
-        Host::at(self.0.path()).unwrap()
-    }
-
     fn cores(&self, field: fn(&Core) -> u32) -> Vec<u32> {
         self.host().usable_cores(None).unwrap().iter().map(field).collect()
-    }
-
-    /// Threads `n` and `n + cores` are siblings.
-    fn with_siblings(cores: u32) -> Self {
-        let tree = Self::new(0..2 * cores);
-        for cpu in 0..2 * cores {
-            let threads = format!("{},{}", cpu % cores, cpu % cores + cores);
-            tree.cpu(cpu, "topology/thread_siblings_list", &threads);
-            tree.cache(cpu, 2, "1024K", &threads);
-        }
-        tree
     }
 
     /// Each core as `threads/cache` or `threads/cache/cluster`, and each cache's mebibytes.
@@ -81,10 +30,14 @@ impl Tree {
     }
 
     fn status(&self, name: &str) -> Status {
-        let check = self.host().diagnose().checks.into_iter().find(|c| c.name == name).unwrap();
+        let check = check(&self.host(), name);
         assert_eq!(check.remedy.is_some(), check.status == Status::Warning);
         check.status
     }
+}
+
+fn check(host: &Host, name: &str) -> Check {
+    host.diagnose().checks.into_iter().find(|check| check.name == name).unwrap()
 }
 
 #[test]
@@ -341,9 +294,7 @@ fn counters_that_are_listed_and_permitted_are_not_taken_to_open() {
     let tree = Tree::new([0]);
     tree.set("proc/sys/kernel/perf_event_paranoid", -1);
     tree.set("sys/bus/event_source/devices/cpu/type", 4);
-    tree.set("sys/bus/event_source/devices/cpu/events/stall_backend_mem", "event=0x4005");
     assert_eq!(tree.status("counters"), Status::Unknown);
-    assert_eq!(tree.host().counter_units[0].memory_stalls, Some(0x4005));
 }
 
 #[test]
@@ -367,4 +318,149 @@ fn nonsense_in_any_file_gives_no_panic() {
         tree.set("sys/fs/cgroup/cpu.max", format!("{nonsense} {nonsense}"));
         assert_eq!(tree.host().diagnose().cpus, 2);
     }
+}
+
+#[test]
+fn a_fact_that_only_some_cpus_show_makes_no_class() {
+    let marks: [fn(&Tree); 3] = [
+        |tree| tree.cpu(0, "cpufreq/cpuinfo_max_freq", 1_000_000),
+        |tree| tree.cpu(0, "regs/identification/midr_el1", "0x410fd034"),
+        |tree| tree.cache(1, 3, "", "0-1"),
+    ];
+    for mark in marks {
+        let tree = Tree::new(0..2);
+        mark(&tree);
+        assert_eq!(tree.cores(|core| core.class.0), [0, 0]);
+    }
+}
+
+#[test]
+fn a_cores_own_cache_does_not_pass_for_the_last_level() {
+    let tree = Tree::with_siblings(2);
+    for hidden_level in [3, 2] {
+        (0..4).for_each(|cpu| {
+            tree.cpu(cpu, &format!("cache/index{hidden_level}/type"), "Instruction")
+        });
+        let host = tree.host();
+        assert_eq!(host.last_level_cache(CpuId(0)), None);
+        assert_eq!(host.diagnose().machine.last_level_cache_bytes, None);
+        assert_eq!(tree.status("caches"), Status::Warning);
+    }
+}
+
+#[test]
+fn huge_pages_that_outgrow_a_block_are_of_no_use_without_smaller_ones() {
+    let tree = Tree::new([0]);
+    let set =
+        |file, content| tree.set(&format!("sys/kernel/mm/transparent_hugepage/{file}"), content);
+    set("enabled", "[always] madvise never");
+    set("hpage_pmd_size", "536870912");
+    set("hugepages-2048kB/enabled", "always inherit madvise [never]");
+    assert_eq!(check(&tree.host(), "huge pages").found, "always, of 512 MiB");
+    assert_eq!(tree.status("huge pages"), Status::Warning);
+    set("hugepages-2048kB/enabled", "always [inherit] madvise never");
+    assert_eq!(tree.status("huge pages"), Status::Ok);
+}
+
+#[test]
+fn the_memory_needed_covers_the_cores_own_caches() {
+    // Graviton3: three pools of four times 32 + 64 MiB, in three quarters of the memory.
+    let tree = Tree::new(0..64);
+    assert_eq!(tree.host().memory_needed(), Bytes((3 * 384 + 33) * MIB / 3 * 4));
+    tree.set("proc/meminfo", "MemAvailable: 1000000 kB");
+    assert_eq!(tree.status("memory"), Status::Warning);
+}
+
+#[test]
+fn room_is_left_for_remote_pools_under_each_cache_of_a_node() {
+    let tree = Tree::new(0..8);
+    (0..8).for_each(|cpu| tree.cache(cpu, 3, "32M", &cpu.to_string()));
+    let spare_pools = |host: Host| host.spare_pools(&host.domains(&host.allowed));
+    assert_eq!(spare_pools(tree.host()), 1);
+    tree.node("node0/cpulist", "0-3");
+    tree.node("node1/cpulist", "4-7");
+    assert_eq!(spare_pools(tree.host()), 1 + 2 * 4);
+}
+
+#[test]
+fn isolated_cpus_are_used_if_they_are_named_and_in_the_cpuset() {
+    let tree = Tree::new(0..5);
+    tree.set("sys/devices/system/cpu/isolated", "2-3");
+    tree.set("proc/self/status", "Cpus_allowed_list:\t0-1");
+    let named = |cpu| tree.host().usable_cores(Some(&[CpuId(cpu)]));
+    assert_eq!(tree.cores(|core| core.cpu.0), [0, 1]);
+    assert_eq!(named(3).unwrap()[0].cpu, CpuId(3));
+    assert!(named(4).unwrap_err().0.ends_with("0-3"));
+    assert!(check(&tree.host(), "cores").found.ends_with("isolated 2-3"));
+    tree.set("sys/fs/cgroup/cpuset.cpus.effective", "0-2");
+    assert!(named(2).is_ok() && named(3).is_err());
+}
+
+#[test]
+fn a_copy_is_held_to_its_cpuset() {
+    let tree = Tree::new(0..4);
+    (0..2).for_each(|node| tree.node(&format!("node{node}/cpulist"), "0-3"));
+    tree.set("proc/self/cgroup", "3:cpuset:/job");
+    tree.set("sys/fs/cgroup/cpuset/job/cpuset.effective_cpus", "1-2");
+    tree.set("sys/fs/cgroup/cpuset/job/cpuset.effective_mems", "1");
+    assert_eq!(tree.cores(|core| core.cpu.0), [1, 2]);
+    assert_eq!(tree.host().memory_nodes(), [NodeId(1)]);
+}
+
+#[test]
+fn a_run_is_spoilt_by_the_time_throttled_and_not_by_the_count() {
+    let is_spoilt = |key: &str, time: u64| {
+        let tree = Tree::new([0]);
+        tree.set("sys/fs/cgroup/cpu.max", "100000 100000");
+        tree.set("sys/fs/cgroup/cpu.stat", format!("nr_throttled 0\n{key} 0"));
+        let watch = tree.host().throttle().watch();
+        std::thread::sleep(std::time::Duration::from_millis(1));
+        tree.set("sys/fs/cgroup/cpu.stat", format!("nr_throttled 34\n{key} {time}"));
+        watch.finish(1)
+    };
+    assert!(!is_spoilt("throttled_usec", 5) && !is_spoilt("throttled_time", 5000));
+    assert!(is_spoilt("throttled_usec", 60_000_000) && is_spoilt("no_time_is_shown", 0));
+}
+
+#[test]
+fn forbidden_binding_is_shown_and_recorded() {
+    let tree = Tree::new(0..2);
+    assert_eq!(tree.status("binding"), Status::Ok);
+    (0..2).for_each(|node| tree.node(&format!("node{node}/cpulist"), &node.to_string()));
+    assert_eq!(tree.status("binding"), Status::Unknown);
+    let Some(host) = fake::forbidding(libc::SYS_mbind, || tree.live_host()) else { return };
+    assert!(check(&host, "binding").remedy.unwrap().contains("SYS_NICE"));
+    assert!(contend_experiment::is_binding_forbidden(&host.describe(&host.allowed)));
+}
+
+#[test]
+fn a_snapshot_shows_the_same_machine_and_names_nobody() {
+    let tree = Tree::with_siblings(4);
+    for (file, content) in [
+        ("proc/sys/kernel/hostname", "secret-host"),
+        ("proc/sys/kernel/osrelease", "6.8.0-45-secret"),
+        ("proc/cpuinfo", "vendor_id\t: AuthenticAMD\ncpu family\t: 25\nSerial\t: secret"),
+        ("proc/meminfo", "MemTotal: 9000000 kB\nMemAvailable: 8000000 kB"),
+        ("proc/stat", "cpu0 900 0 0 5000 0 0 0 100\nbtime secret"),
+        ("proc/self/status", "Name:\tsecret\nCpus_allowed_list:\t0-2,4-6"),
+        ("proc/self/cgroup", "0::/secret.slice/secret"),
+        ("proc/self/mountinfo", "1 1 0:1 / /secret rw - cgroup2 none rw"),
+        ("secret/secret.slice/cpu.max", "700000 100000"),
+        ("secret/secret.slice/secret/memory.max", "500000000"),
+        ("sys/devices/system/cpu/isolated", "3,7"),
+        ("sys/devices/system/cpu/cpu1/node1/cpulist", "1"),
+        ("sys/devices/system/node/online", "0-1"),
+        ("sys/kernel/mm/transparent_hugepage/enabled", "[always] never"),
+        ("sys/kernel/mm/transparent_hugepage/hpage_pmd_size", "33554432"),
+    ] {
+        tree.set(file, content);
+    }
+    tree.software_unit();
+    let (host, files) = (tree.host(), tree.host().files());
+    assert!(!format!("{files:?}").contains("secret"), "{files:#?}");
+    let replayed = Host::from_files(files).unwrap();
+    let mut expected = host.diagnose();
+    (expected.machine.name, expected.machine.os_kernel) = (String::new(), "6.8.0-45".into());
+    assert_eq!(format!("{:#?}", replayed.diagnose()), format!("{expected:#?}"));
+    assert_eq!(replayed.counter_units, host.counter_units);
 }

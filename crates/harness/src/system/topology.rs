@@ -7,11 +7,13 @@ use contend_formats::units::{Bytes, CpuId, NodeId};
 use super::sysroot::Entry;
 
 pub(super) const CPU_FOLDER: &str = "sys/devices/system/cpu";
-const NODE_FOLDER: &str = "sys/devices/system/node";
+pub(super) const NODE_FOLDER: &str = "sys/devices/system/node";
 
 /// A last level smaller than this is likely to have a system cache behind it that the firmware
 /// does not mention, as on many ARM servers.
-pub(crate) const MIN_SHARED_CACHE: Bytes = Bytes(8 << 20);
+pub(super) const MIN_SHARED_CACHE: Bytes = Bytes(8 << 20);
+/// What stands in for a last level of unknown size, where it is not measured.
+pub(crate) const USUAL_CACHE: Bytes = Bytes(32 << 20);
 
 /// One cache that holds data.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

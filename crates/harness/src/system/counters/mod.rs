@@ -4,20 +4,22 @@
 //! at all, so one event too many would silence all of them.
 #![allow(unsafe_code)]
 
+mod refusal;
+
 use std::io;
 use std::os::fd::AsRawFd;
 
 use contend_formats::units::CpuId;
-use perf_event::events::Hardware;
 use perf_event::{Builder, Counter};
 
+pub(super) use self::refusal::Refusal;
+use super::descriptors;
 use super::host::Host;
-use super::units::CounterUnit;
+use super::units::{Code, CounterUnit};
 
-/// `PERF_TYPE_HARDWARE`.
-const GENERIC: u32 = 0;
-/// `PERF_PMU_TYPE_SHIFT`: where a generic event's `config` names the unit.
-const UNIT_SHIFT: u32 = 32;
+/// A worker counts only where there are this many descriptors for each thread. Its two counters
+/// then leave three quarters of them to everything else.
+const DESCRIPTORS_PER_THREAD: u64 = 8;
 
 /// Counts over a stretch of time. An event that did not open, or never ran, is `None`.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -27,9 +29,10 @@ pub struct Counts {
     pub cycles: Option<f64>,
     /// Instructions retired.
     pub instructions: Option<f64>,
-    /// Last-level cache misses. Many processors leave out prefetches and write-backs.
+    /// The event that is likeliest to count last-level misses. Many processors leave out
+    /// prefetches and write-backs, and some count the misses of a nearer cache.
     pub last_level_misses: Option<f64>,
-    /// Cycles stalled on memory, or in the whole back end where no narrower event is known.
+    /// Cycles stalled on memory, where the processor has an event for those.
     pub memory_stalls: Option<f64>,
 }
 
@@ -46,15 +49,9 @@ impl Counts {
 enum Scope {
     /// The calling thread.
     Thread,
-    /// The calling thread and those that it goes on to start.
-    NewThreads,
     /// Programs that the calling thread starts, from their `exec`, with threads and children.
     Programs,
 }
-
-/// The `type` and `config` of `perf_event_attr`.
-#[derive(Debug, Clone, Copy, PartialEq)]
-struct Code(u32, u64);
 
 #[derive(Debug, Clone, Copy, Default)]
 struct Reading {
@@ -71,6 +68,7 @@ struct Event(Vec<(Counter, Reading)>);
 #[derive(Debug)]
 pub struct ThreadCounters {
     events: [Event; 4],
+    counts_os_kernel: bool,
     /// Idle counters that children do not inherit. Without one, the kernel may swap our counters
     /// with a child's equal ones when it switches tasks, and lose them when that child exits.
     _anchors: Vec<Counter>,
@@ -83,21 +81,28 @@ impl ThreadCounters {
     }
 
     pub(super) fn try_open(host: &Host, cpu: CpuId) -> io::Result<Self> {
-        Self::open_codes(codes(&host.counter_units, &[cpu]), Scope::Thread)
+        Self::open_codes(codes(host.counter_unit(cpu)), Scope::Thread)
     }
 
-    /// Counts the programs that the calling thread goes on to start.
-    pub(crate) fn of_programs(host: &Host) -> io::Result<Self> {
-        Self::open_anywhere(host, Scope::Programs)
+    /// Counts only the stalls of the calling thread, where there is an event and room for it.
+    pub(crate) fn of_stalls(host: &Host, cpu: CpuId) -> Option<Self> {
+        let unit = host.counter_unit(cpu).filter(|unit| unit.stalls.is_some())?;
+        let threads = (host.allowed.len() + host.isolated.len()) as u64;
+        if descriptors::raised_limit() < DESCRIPTORS_PER_THREAD * threads {
+            return None;
+        }
+        let [cycles, _, _, stalls] = codes([unit]);
+        Self::open_codes([cycles, Vec::new(), Vec::new(), stalls], Scope::Thread).ok()
     }
 
-    /// Counts the calling thread and the threads that it goes on to start.
-    pub(crate) fn of_new_threads(host: &Host) -> io::Result<Self> {
-        Self::open_anywhere(host, Scope::NewThreads)
+    /// Counts the calling thread, which runs on a core of `unit`.
+    pub(crate) fn of_thread(unit: &CounterUnit) -> io::Result<Self> {
+        Self::open_codes(codes([unit]), Scope::Thread)
     }
 
-    fn open_anywhere(host: &Host, scope: Scope) -> io::Result<Self> {
-        Self::open_codes(codes(&host.counter_units, &host.allowed_cpus()), scope)
+    /// Counts the programs that the calling thread goes on to start, on the cores of `units`.
+    pub(crate) fn of_programs(units: &[CounterUnit]) -> io::Result<Self> {
+        Self::open_codes(codes(units), Scope::Programs)
     }
 
     fn open_codes(codes: [Vec<Code>; 4], scope: Scope) -> io::Result<Self> {
@@ -108,17 +113,33 @@ impl ThreadCounters {
         };
         let inherited = codes.iter().flatten().filter(|_| scope != Scope::Thread);
         let _anchors = inherited.filter_map(anchor).collect();
-        let mut refusal = None;
-        let events = codes.map(|codes| {
-            Event::open(&codes, scope).unwrap_or_else(|error| {
-                refusal.get_or_insert(error);
-                Event::default()
-            })
-        });
-        match refusal {
-            Some(error) if events.iter().all(|event| event.0.is_empty()) => Err(error),
-            _ => Ok(Self { events, _anchors }),
-        }
+        // A program's page faults and reads cause traffic too, but counting them needs privilege.
+        let with_os_kernel = |counts_os_kernel| {
+            let mut refusal = None;
+            let events = codes.each_ref().map(|codes| {
+                Event::open(codes, scope, counts_os_kernel).unwrap_or_else(|error| {
+                    refusal.get_or_insert(error);
+                    Event::default()
+                })
+            });
+            match refusal {
+                Some(error) if events.iter().all(|event| event.0.is_empty()) => Err(error),
+                _ => Ok((events, counts_os_kernel)),
+            }
+        };
+        let (events, counts_os_kernel) = with_os_kernel(true).or_else(|_| with_os_kernel(false))?;
+        Ok(Self { events, counts_os_kernel, _anchors })
+    }
+
+    /// Whether the counts hold what the OS kernel does for the thread or program.
+    pub(crate) fn counts_os_kernel(&self) -> bool {
+        self.counts_os_kernel
+    }
+
+    /// What `work` gives, and the counts over it alone.
+    pub(crate) fn during<T>(&mut self, work: impl FnOnce() -> T) -> (T, Counts) {
+        self.restart();
+        (work(), self.read())
     }
 
     /// Counts from now. The kernel's own reset would not do, as it leaves the times running.
@@ -136,39 +157,22 @@ impl ThreadCounters {
     }
 }
 
-/// The codes of the four events, on every unit that serves one of `cpus`.
-fn codes(units: &[CounterUnit], cpus: &[CpuId]) -> [Vec<Code>; 4] {
-    let serving = units.iter().filter(|unit| cpus.iter().any(|&cpu| unit.serves(cpu)));
-    let mut serving: Vec<Option<&CounterUnit>> = serving.map(Some).collect();
-    if serving.is_empty() {
-        serving.push(None);
+/// The codes of the four events, each on those of `units` that have it. A count on some of them
+/// is scaled up to the whole time, like one that waited for a free counter.
+fn codes<'a>(units: impl IntoIterator<Item = &'a CounterUnit>) -> [Vec<Code>; 4] {
+    let [mut cycles, mut instructions, mut misses, mut stalls]: [Vec<Code>; 4] = Default::default();
+    for unit in units {
+        cycles.push(unit.cycles);
+        instructions.push(unit.instructions);
+        misses.extend(unit.misses.first().map(|event| event.code));
+        stalls.extend(unit.stalls.map(|event| event.code));
     }
-    // A generic event that names no unit counts on the first class of core only. Kernels older
-    // than hybrid processors refuse one that does, so the unit is named only where it must be.
-    let generic = |event: Hardware, unit: Option<&CounterUnit>| {
-        let unit = unit.filter(|_| units.len() > 1).map_or(0, |unit| u64::from(unit.id));
-        Code(GENERIC, unit << UNIT_SHIFT | event as u64)
-    };
-    let on_each = |event| serving.iter().map(|&unit| generic(event, unit)).collect();
-    let stalls = serving.iter().map(|&unit| {
-        let own = unit.and_then(|unit| Some(Code(unit.id, unit.memory_stalls?)));
-        own.unwrap_or_else(|| generic(Hardware::STALLED_CYCLES_BACKEND, unit))
-    });
-    [
-        on_each(Hardware::CPU_CYCLES),
-        on_each(Hardware::INSTRUCTIONS),
-        on_each(Hardware::CACHE_MISSES),
-        stalls.collect(),
-    ]
+    [cycles, instructions, misses, stalls]
 }
 
 impl Event {
-    fn open(codes: &[Code], scope: Scope) -> io::Result<Self> {
-        // A program's page faults and reads cause traffic too, but counting them needs privilege.
-        let open = |&code: &Code| {
-            let counter = open(code, scope, true).or_else(|_| open(code, scope, false))?;
-            Ok((counter, Reading::default()))
-        };
+    fn open(codes: &[Code], scope: Scope, with_kernel: bool) -> io::Result<Self> {
+        let open = |&code: &Code| Ok((open(code, scope, with_kernel)?, Reading::default()));
         codes.iter().map(open).collect::<io::Result<_>>().map(Self)
     }
 

@@ -5,7 +5,7 @@ use std::process::Command;
 use perf_event::events::Software;
 
 use super::*;
-use crate::prerequisite;
+use crate::system::fake::{self, Tree};
 
 const SOFTWARE: u32 = 1;
 const PAGE_FAULTS: Code = Code(SOFTWARE, Software::PAGE_FAULTS as u64);
@@ -13,10 +13,7 @@ const NO_SUCH_EVENT: Code = Code(SOFTWARE, 999);
 
 /// Page faults as "misses", beside an event that is refused. `None` where the call is forbidden.
 fn page_faults(scope: Scope) -> Option<ThreadCounters> {
-    let opens = Builder::new().kind(Software::DUMMY).build().is_ok();
-    // qemu-user has no such call, and the same tests run natively in another step.
-    let is_emulated = std::env::var_os("CONTEND_TEST_EMULATED").is_some();
-    if (is_emulated && !opens) || !prerequisite::met("perf_event_open", opens) {
+    if !fake::counters_open() {
         return None;
     }
     let codes = [vec![NO_SUCH_EVENT], vec![], vec![PAGE_FAULTS], vec![]];
@@ -51,11 +48,18 @@ fn where_no_event_opens_the_kernels_refusal_is_returned() {
 }
 
 #[test]
-fn new_threads_are_counted_only_when_asked_for() {
-    let Some(mut own) = page_faults(Scope::Thread) else { return };
-    let mut all = page_faults(Scope::NewThreads).unwrap();
-    std::thread::spawn(|| touch_pages(1000)).join().unwrap();
-    assert!(misses(&mut own) < 1000.0 && misses(&mut all) >= 1000.0);
+fn a_program_that_ran_before_is_not_counted() {
+    let Some(mut counters) = page_faults(Scope::Programs) else { return };
+    let run = |script| assert!(Command::new("sh").args(["-c", script]).status().unwrap().success());
+    let ((), many) = counters.during(|| run("for n in 1 2 3 4 5 6; do sh -c :; done"));
+    let ((), one) = counters.during(|| run(":"));
+    assert!(many.last_level_misses.unwrap() > 3.0 * one.last_level_misses.unwrap());
+}
+
+#[test]
+fn the_counters_know_whether_they_leave_out_the_os_kernel() {
+    let Some(counters) = page_faults(Scope::Thread) else { return };
+    assert_eq!(counters.counts_os_kernel(), open(PAGE_FAULTS, Scope::Thread, true).is_ok());
 }
 
 #[test]
@@ -85,14 +89,64 @@ fn multiplexing_is_scaled_and_never_ran_is_missing() {
 
 #[test]
 fn each_class_of_core_is_counted_on_its_own_unit() {
-    let unit = |id, cpu, memory_stalls| CounterUnit { id, cpus: Some([cpu].into()), memory_stalls };
-    let units = [unit(4, 0, Some(0x0600_06a3)), unit(10, 8, None)];
-    let [_, _, misses, stalls] = codes(&units, &[CpuId(8)]);
-    assert_eq!((misses, stalls), (vec![Code(0, 10 << 32 | 3)], vec![Code(0, 10 << 32 | 8)]));
-    let [cycles, _, _, stalls] = codes(&units, &[CpuId(0), CpuId(8)]);
-    assert_eq!(cycles, [Code(0, 4 << 32), Code(0, 10 << 32)]);
-    assert_eq!(stalls[0], Code(4, 0x0600_06a3));
-    assert_eq!(codes(&units[..1], &[CpuId(0)])[1], [Code(0, 1)]);
+    let tree = Tree::new([0, 8]);
+    for (name, id, cpus) in [("cpu_core", "4", "0"), ("cpu_atom", "10", "8")] {
+        tree.unit(name, &[("type", id), ("cpus", cpus), ("caps/pmu_name", "alderlake_hybrid")]);
+    }
+    let host = tree.host();
+    let [_, _, misses, stalls] = codes(host.counter_unit(CpuId(8)));
+    assert_eq!((misses, stalls), (vec![Code(0, 10 << 32 | 3)], vec![]));
+    // The unit without a stall event does not cost the other its own.
+    let [cycles, _, _, stalls] = codes(&host.counter_units);
+    assert_eq!(cycles, [Code(0, 10 << 32), Code(0, 4 << 32)]);
+    assert_eq!(stalls, [Code(4, 0x0600_06a3)]);
+}
+
+#[test]
+fn a_worker_holds_two_descriptors_and_none_without_a_stall_event_or_room() {
+    if !fake::counters_open() {
+        return;
+    }
+    let held = |host: &Host| {
+        let counters = ThreadCounters::of_stalls(host, CpuId(0));
+        counters.map_or(0, |counters| counters.events.iter().map(|event| event.0.len()).sum())
+    };
+    let tree = Tree::new([0]);
+    assert_eq!(held(&tree.host()), 0);
+    tree.software_unit();
+    let mut host = tree.host();
+    assert_eq!(held(&host), 2);
+    // Under a higher limit, the list alone would take gigabytes.
+    let too_many = descriptors::raised_limit() / DESCRIPTORS_PER_THREAD + 1;
+    if too_many < 1 << 20 {
+        host.allowed = vec![host.allowed[0]; too_many as usize];
+        assert_eq!(held(&host), 0);
+    }
+}
+
+#[test]
+fn a_refusal_is_put_down_to_what_caused_it() {
+    let remedy = |errno, paranoid: i32, seccomp: u8| {
+        let tree = Tree::new([0]);
+        tree.set("proc/sys/kernel/perf_event_paranoid", paranoid);
+        tree.set("proc/self/status", format!("Seccomp:\t{seccomp}"));
+        Refusal::of(&io::Error::from_raw_os_error(errno), &tree.host().root).remedy()
+    };
+    assert!(remedy(libc::EACCES, 4, 0).contains("CAP_PERFMON is not enough"));
+    assert!(remedy(libc::EPERM, 2, 2).contains("seccomp"));
+    assert!(remedy(libc::EPERM, 3, 2).contains("CAP_SYS_ADMIN"));
+    assert!(remedy(libc::EACCES, 2, 0).contains("SELinux"));
+    assert!(remedy(libc::ENOENT, 2, 2).contains("virtual PMU"));
+}
+
+#[test]
+fn doctor_names_a_seccomp_filter_that_refuses_the_counters() {
+    let tree = Tree::new([0]);
+    tree.set("proc/self/status", "Seccomp:\t2");
+    let diagnose = || tree.live_host().diagnose();
+    let Some(diagnosis) = fake::forbidding(libc::SYS_perf_event_open, diagnose) else { return };
+    let check = diagnosis.checks.iter().find(|check| check.name == "counters").unwrap();
+    assert_eq!(check.found, "not permitted by a seccomp filter");
 }
 
 #[test]

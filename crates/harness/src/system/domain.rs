@@ -5,23 +5,27 @@ use std::collections::BTreeMap;
 use contend_formats::machine::Core;
 use contend_formats::units::{Bytes, CpuId, NodeId};
 
-use crate::system::MIN_SHARED_CACHE;
+use super::host::Host;
+use super::topology::MIN_SHARED_CACHE;
 
 /// Cores on one node under one last-level cache. They share their pools.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Domain {
+pub(crate) struct Domain {
     /// Their hardware threads. At least one.
-    pub(super) cpus: Vec<CpuId>,
-    pub(super) node: NodeId,
+    pub(crate) cpus: Vec<CpuId>,
+    pub(crate) node: NodeId,
     /// The size of the shared cache, where the system gives one that can be believed.
-    pub(super) cache: Option<Bytes>,
+    pub(crate) cache: Option<Bytes>,
+}
+
+impl Host {
+    pub(crate) fn domains(&self, threads: &[Core]) -> Vec<Domain> {
+        domains(threads, |cpu| self.last_level_cache(cpu).map(|at| (at.first_cpu, at.bytes)))
+    }
 }
 
 /// `cache_of` gives a CPU's last-level cache: the first CPU under it, and its size.
-pub(super) fn domains(
-    cores: &[Core],
-    cache_of: impl Fn(CpuId) -> Option<(CpuId, Bytes)>,
-) -> Vec<Domain> {
+fn domains(cores: &[Core], cache_of: impl Fn(CpuId) -> Option<(CpuId, Bytes)>) -> Vec<Domain> {
     let mut found = BTreeMap::<_, Vec<CpuId>>::new();
     for core in cores {
         let cache = cache_of(core.cpu).filter(|&(_, bytes)| bytes >= MIN_SHARED_CACHE);
