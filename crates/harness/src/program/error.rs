@@ -8,6 +8,7 @@ use contend_formats::machine::Site;
 use contend_formats::units::CpuId;
 
 use crate::experiment::MachineError;
+use crate::hardware::self_test::CounterFault;
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum Error {
@@ -71,19 +72,6 @@ pub(super) enum Error {
     ValgrindFiles(io::Error),
     #[error("Valgrind wrote no miss counts; check that its Cachegrind tool runs")]
     NoValgrindCounts,
-}
-
-/// Why the hardware counters give no traffic.
-#[derive(Debug, thiserror::Error)]
-pub(super) enum CounterFault {
-    #[error("no hardware counter opens: {0}")]
-    Refused(io::Error),
-    #[error("last-level misses are not counted here")]
-    NoMissEvent,
-    #[error("the counter of last-level misses reads 0 on a kernel that misses")]
-    ReadsZero,
-    #[error("the counter of last-level misses shows {0:.2} for each miss of a pointer chase")]
-    CountsSomethingElse(f64),
 }
 
 /// The end of a program's standard error, ready to end a sentence.
