@@ -1,8 +1,10 @@
 //! `contend doctor`.
 
-use serde_json::json;
+use std::process::Command;
 
-use crate::support::Scratch;
+use serde_json::{Value, json};
+
+use crate::support::{Scratch, repository};
 
 /// Two sockets, each with a cache, a node and one core of two threads. CPU 0 is offline.
 fn two_sockets() -> Scratch {
@@ -63,4 +65,54 @@ fn examines_this_machine() {
 fn a_folder_without_cpus_is_refused() {
     Scratch::new()
         .refuses(&["doctor", "--sysroot", "."], &["no usable CPUs", "sys/devices/system/cpu"]);
+}
+
+#[test]
+fn machines_that_show_too_little_give_the_known_answers() {
+    let cases = repository("tests/cases");
+    let text = std::fs::read_to_string(cases.join("machines.json")).unwrap();
+    for case in serde_json::from_str::<Vec<Value>>(&text).unwrap() {
+        let scratch = Scratch::new();
+        let mut tar = Command::new("tar");
+        tar.arg("xf").arg(cases.join(case["sysroot"].as_str().unwrap()));
+        assert!(
+            tar.arg("--strip-components=1")
+                .current_dir(scratch.path(""))
+                .status()
+                .unwrap()
+                .success()
+        );
+        let copied = scratch.json(&["doctor", "--sysroot", ".", "--bundle", "bundle.json"]);
+        for (field, expected) in case["expect"].as_object().unwrap() {
+            assert_eq!(copied.get(field), Some(expected), "{}", case["name"]);
+        }
+        assert_eq!(scratch.json(&["doctor", "--sysroot", "bundle.json"]), copied);
+    }
+}
+
+#[test]
+fn a_bundle_replays_this_machine_and_holds_no_name_or_command_line() {
+    let scratch = Scratch::new();
+    let live = scratch.json(&["doctor", "--bundle", "private-words.json"]);
+    let text = scratch.read("private-words.json");
+    let bundle: Value = serde_json::from_str(&text).unwrap();
+    assert_eq!(bundle["diagnosis"]["checks"], live["checks"]);
+    assert_eq!(bundle["diagnosis"]["machine"]["name"], "");
+    for words in ["private-words", "--bundle", "hostname", "Uid", "/home", "mountinfo"] {
+        assert!(!text.contains(words), "{words}");
+    }
+    let replayed = scratch.json(&["doctor", "--sysroot", "private-words.json"]);
+    for field in ["/allowed_cpus", "/sites", "/last_level_cache_bytes", "/machine/topology"] {
+        assert_eq!(replayed.pointer(field).unwrap(), live.pointer(field).unwrap(), "{field}");
+    }
+}
+
+#[test]
+fn a_file_that_is_no_bundle_is_refused() {
+    let scratch = Scratch::new();
+    scratch.write("other.json", r#"{"cpus": 2}"#);
+    scratch.refuses(&["doctor", "--sysroot", "other.json"], &["other.json", "doctor --bundle"]);
+    scratch.write("empty.json", r#"{"files": {}}"#);
+    scratch.refuses(&["doctor", "--sysroot", "empty.json"], &["empty.json", "no usable CPUs"]);
+    scratch.refuses(&["doctor", "--bundle", "missing/bundle.json"], &["cannot write"]);
 }
