@@ -7,7 +7,7 @@ use contend_formats::task::TaskFile;
 use contend_formats::units::Gbs;
 
 use super::cache::{Occupant, has_evidence, infer};
-use super::program::{Program, unusable};
+use super::program::{Program, credible_stall_share, unusable};
 use super::request::{Task, width};
 use super::warnings::Warning;
 use crate::Error;
@@ -120,6 +120,11 @@ pub(super) fn resolve(
             (program.demand(model), Some(program), outruns(file, model, pool).or(evicted))
         }
     };
+    if let Task::Program(file) = task
+        && credible_stall_share(file, model, pool) != file.stall_share
+    {
+        warning.get_or_insert(Warning::StallsWithoutTraffic(file.name.clone()));
+    }
     let mut penalty = RemotePenalty::NONE;
     if site.is_remote() && model.wiring.node_link(site.memory_node).is_none() {
         let measured = measured_penalty(model);

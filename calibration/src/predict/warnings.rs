@@ -40,6 +40,7 @@ pub(crate) enum Warning {
     NeverScaled(String),
     OutrunsMemory { name: String, peak: Gbs },
     Evicted(String),
+    StallsWithoutTraffic(String),
 }
 
 impl fmt::Display for Warning {
@@ -128,6 +129,11 @@ impl fmt::Display for Warning {
                 "{name:?} drew more where it was profiled than this memory's {:.1} GB/s, so even alone \
                  it would run slower here. Profile it on this machine.",
                 peak.0
+            ),
+            Self::StallsWithoutTraffic(name) => write!(
+                f,
+                "{name:?} has too little traffic for its stall share, so its counter saw other waits \
+                 too, and the share is left out. Run `contend profile` again."
             ),
             Self::Evicted(name) => write!(
                 f,

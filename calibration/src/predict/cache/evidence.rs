@@ -20,6 +20,7 @@ use crate::fit::programs::Programs;
 use crate::fit::programs::model::{Caches, Setting};
 use crate::fit::programs::priors::{PROBED, PROBED_ERROR};
 use crate::fit::programs::unknowns::{Unknown, believe_programs};
+use crate::predict::program::credible_stall_share;
 use crate::predict::request::width;
 use crate::stats::noise_of_interval;
 
@@ -64,7 +65,10 @@ fn add_counts(problem: &mut Problem, task: &TaskFile, cache: &CacheEvidence, pro
             off(program.setting.traffic(program.behaviour(at).solo_misses), gbs)
         });
     }
-    if let Some(counted) = task.stall_share.filter(|share| *share > 0.0) {
+}
+
+fn add_stall_share(problem: &mut Problem, counted: Option<f64>, program: Unknown) {
+    if let Some(counted) = counted.filter(|share| *share > 0.0) {
         let stall = program.parameters.stall_share;
         problem.believe(&[stall], STALL_COUNTER_SIGMA, move |at| (stall.value(at) / counted).ln());
     }
@@ -110,6 +114,7 @@ pub(in crate::predict) fn infer(
             believe_programs(&mut problem, PROBED, &[program], &[program]);
         }
         add_counts(&mut problem, task, cache, program);
+        add_stall_share(&mut problem, credible_stall_share(task, model, pool), program);
         probing.add_probes(&mut problem, task, cache, pool)?;
         found.extend(problem.solve().map(|estimate| (program, estimate)));
     }

@@ -3,6 +3,7 @@
 mod bounds;
 mod priors;
 mod probes;
+mod stalls;
 mod threads;
 
 use contend_formats::machine::Site;
@@ -11,6 +12,7 @@ use contend_formats::task::TaskFile;
 
 pub use self::bounds::{traffic_bounds, traffic_from_probes};
 use self::probes::Probed;
+pub(super) use self::stalls::credible_stall_share;
 use self::threads::{Host, Threads};
 use super::request::width;
 use crate::Error;
@@ -73,6 +75,7 @@ pub(super) fn unusable(task: &TaskFile, cause: impl std::fmt::Display) -> Error 
 /// The most probable traffic and stall share, given a task file's figures and its probes.
 fn search(
     task: &TaskFile,
+    counted_stalls: Option<f64>,
     model: &Model,
     threads: &Threads,
     probes: &[Probed],
@@ -91,7 +94,7 @@ fn search(
     let mut problem = Problem::new(&parameters, priors::PROBE_ERROR);
     let off_range = move |at: &[f64]| stall.raw(at) - stall_range(traffic.value(at)).mean;
     problem.believe(&[traffic, stall], stall_prior.sigma, off_range);
-    if let Some(counted) = task.stall_share.filter(|share| *share > 0.0) {
+    if let Some(counted) = counted_stalls.filter(|share| *share > 0.0) {
         problem.believe(&[stall], STALL_COUNTER_SIGMA, move |at| stall.raw(at) - counted.ln());
     }
     if !probes.is_empty() {
@@ -124,8 +127,10 @@ impl Program {
         {
             probes.push(Probed::new(model, pool, &threads, probe)?);
         }
-        let (estimate, [traffic, stall]) = search(task, model, &threads, &probes)
-            .ok_or_else(|| unusable(task, "its probes do not fit this profile"))?;
+        let counted_stalls = credible_stall_share(task, model, pool);
+        let (estimate, [traffic, stall]) =
+            search(task, counted_stalls, model, &threads, &probes)
+                .ok_or_else(|| unusable(task, "its probes do not fit this profile"))?;
         let (traffic, stall_share) = (estimate.of(traffic), estimate.of(stall));
 
         let unexplained = probes.iter().filter_map(|probed| {
@@ -135,7 +140,7 @@ impl Program {
         Ok(Self {
             traffic,
             stall_share: Uncertain { value: stall_share.value.min(1.0), ..stall_share },
-            is_unprobed: task.probes.is_empty() && task.stall_share.is_none(),
+            is_unprobed: task.probes.is_empty() && counted_stalls.is_none(),
             unexplained: unexplained.max_by(|a, b| a.excess.total_cmp(&b.excess)),
             threads,
             latency: pool.memory.latency,
