@@ -5,6 +5,7 @@ use std::process::Command;
 use std::sync::OnceLock;
 
 use contend_calibration::predict::{MixEntry, Task, deal};
+use contend_experiment::note_binding_forbidden;
 use contend_formats::profile::Profile;
 use serde_json::{Value, json};
 
@@ -318,6 +319,42 @@ fn a_program_may_be_wider_than_a_chiplet_a_class_or_a_node() {
     }
     let beside = with_width(CHIPLETS, 32, &["db.json:2@node=0"])["placement"].clone();
     assert_eq!(beside["rounds"], 2);
+}
+
+#[test]
+fn a_kernel_on_remote_memory_is_told_its_node() {
+    let dir = scratch();
+    let script = |task| plan(&dir, &[SERVER, task])["scripts"][0].to_string();
+    assert!(script("load:2@node=0,memory=1").contains("--threads 2 --memory-node 1"));
+    assert!(!script("load:2@node=1").contains("--memory-node"));
+}
+
+#[test]
+fn where_binding_was_forbidden_local_jobs_are_only_pinned_and_remote_ones_warned_of() {
+    let dir = scratch();
+    let mut profile = Profile::load(dir.path("server.json")).unwrap();
+    note_binding_forbidden(profile.conditions.machine.as_mut().unwrap());
+    dir.write("server.json", profile.to_json());
+    let local = plan(&dir, &[SERVER, "db.json:2"]).to_string();
+    assert!(
+        local.contains("taskset -c") && !local.contains("numactl") && !local.contains("SYS_NICE")
+    );
+    let remote = plan(&dir, &[SERVER, "db.json:2@node=0,memory=1"]);
+    assert!(remote["warnings"].to_string().contains("SYS_NICE"), "{remote}");
+}
+
+#[test]
+fn a_stall_share_that_the_traffic_cannot_account_for_is_left_out() {
+    let dir = scratch();
+    let beside_streams = |stall_share: Option<f64>| {
+        let job = json!({"name": "job", "bandwidth_gbs": 0.03, "stall_share": stall_share});
+        dir.write("job.json", job.to_string());
+        predict(&dir, SERVER, &["job.json@node=0".into(), "load:31@node=0".into()])
+    };
+    let (counted, uncounted) = (beside_streams(Some(0.6)), beside_streams(None));
+    assert_eq!(counted["tasks"], uncounted["tasks"]);
+    assert!(counted["warnings"].to_string().contains("too little traffic for its stall share"));
+    assert_ne!(beside_streams(Some(0.04))["tasks"], uncounted["tasks"]);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use contend_formats::units::CpuId;
 
 use super::dealing::Round;
 use super::ladder::worst_copy;
-use super::launch::{Binding, launches};
+use super::launch::{Binding, forbids_binding, launches};
 use super::machine::{Machine, PlacedJob, occupants};
 use super::schedule;
 use super::warnings::{Notes, Warning};
@@ -102,9 +102,13 @@ fn job_groups(
         let binding = Binding {
             node: site.node,
             memory_node: has_one_memory.then_some(site.memory_node),
+            is_remote: other_sites.iter().chain([&site]).any(|site| site.is_remote()),
             cpus: own.iter().map(|job| cpus(machine, &job.slots)).collect(),
             has_siblings: slots().any(|slot| slot.thread > 0),
         };
+        if binding.is_remote && forbids_binding(machine.profile) {
+            notes.warn_on(machine.name, &Warning::BindingForbidden);
+        }
         let task = &machine.entries[task].task;
         groups.push(JobGroup {
             name: predicted.name.clone(),

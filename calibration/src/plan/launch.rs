@@ -1,6 +1,6 @@
 //! The commands that start jobs where they were placed.
 
-use contend_experiment::{StreamKernel, Workload};
+use contend_experiment::{StreamKernel, Workload, is_binding_forbidden};
 use contend_formats::machine::Origin;
 use contend_formats::plan::Launch;
 use contend_formats::profile::Profile;
@@ -15,6 +15,8 @@ pub(super) struct Binding {
     pub(super) node: NodeId,
     /// `None` where each thread uses the memory of its own node.
     pub(super) memory_node: Option<NodeId>,
+    /// Whether that is not the own node of all the cores.
+    pub(super) is_remote: bool,
     /// The CPUs of each copy. Each list is empty where the profile names none.
     pub(super) cpus: Vec<Vec<CpuId>>,
     /// Whether some of them are not the first thread of their core.
@@ -44,6 +46,10 @@ pub(super) fn launches(profile: &Profile, task: &Task, binding: &Binding) -> Vec
                 if binding.has_siblings && !cpus.is_empty() {
                     command.extend(["--cpus".into(), cpu_list(&cpus)]);
                 }
+                // `bench` sets its own memory policy, which overrides that of `numactl`.
+                if let Some(node) = binding.memory_node.filter(|_| binding.is_remote) {
+                    command.extend(["--memory-node".into(), node.to_string()]);
+                }
                 return vec![launch(&cpus, command)];
             }
             None => Vec::new(),
@@ -52,12 +58,19 @@ pub(super) fn launches(profile: &Profile, task: &Task, binding: &Binding) -> Vec
     binding.cpus.iter().map(|cpus| launch(cpus, command.clone())).collect()
 }
 
+/// Whether the profile was measured where `numactl` cannot run.
+pub(super) fn forbids_binding(profile: &Profile) -> bool {
+    profile.conditions.machine.as_ref().is_some_and(is_binding_forbidden)
+}
+
 fn pinning(profile: &Profile, binding: &Binding, cpus: &[CpuId]) -> Vec<String> {
-    let cores = match (cpus, profile.networks.len()) {
-        ([], _) => format!("--cpunodebind={}", binding.node),
-        // With one node there is no memory to bind, and `taskset` needs no installing.
-        (cpus, 1) => return vec!["taskset".into(), "-c".into(), cpu_list(cpus)],
-        (cpus, _) => format!("--physcpubind={}", cpu_list(cpus)),
+    // With one node there is no memory to bind, and `taskset` needs no installing. Where binding is
+    // forbidden, memory is local by its first touch.
+    let only_pins = profile.networks.len() == 1 || forbids_binding(profile) && !binding.is_remote;
+    let cores = match cpus {
+        [] => format!("--cpunodebind={}", binding.node),
+        cpus if only_pins => return vec!["taskset".into(), "-c".into(), cpu_list(cpus)],
+        cpus => format!("--physcpubind={}", cpu_list(cpus)),
     };
     let memory = match binding.memory_node {
         Some(node) => format!("--membind={node}"),

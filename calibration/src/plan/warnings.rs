@@ -24,6 +24,7 @@ pub(super) enum Warning {
     UnevenIsBetter {
         worst_slowdown: f64,
     },
+    BindingForbidden,
 }
 
 impl fmt::Display for Warning {
@@ -51,6 +52,10 @@ impl fmt::Display for Warning {
             Self::OnAllThreads(warning) => {
                 write!(f, "For the throughput on all threads: {warning}")
             }
+            Self::BindingForbidden => f.write_str(
+                "Binding memory was forbidden where this profile was measured, so the lines for \
+                 remote memory will fail there. Start the container with `--cap-add SYS_NICE`.",
+            ),
             Self::UnevenIsBetter { worst_slowdown } => write!(
                 f,
                 "Copies of one task are dealt as `predict` deals them. This machine's nodes or links \
