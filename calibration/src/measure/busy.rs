@@ -20,7 +20,7 @@ pub(super) fn leave_out_busy_cpus(session: &mut Session) -> Result<(), MachineEr
     for _ in 0..MAX_LEFT_OUT.min(session.cores().len().saturating_sub(1)) {
         let Some(cpu) = busy_cpu(session)? else { break };
         let reason = format!(
-            "Another process keeps CPU {cpu} busy, so it was left out. Stop that process and \
+            "Another process keeps CPU {cpu} busy, or its sibling, so it was left out. Stop that process and \
              calibrate again to cover every core."
         );
         session.leave_out(cpu, reason);
@@ -38,7 +38,8 @@ fn busy_cpu(session: &mut Session) -> Result<Option<CpuId>, MachineError> {
     let (mut calm, mut samples) = (0, 0);
     while samples < 2 * CALM_SAMPLES || session.used() < until {
         (calm, samples) = (calm + 1, samples + 1);
-        if let Some(Disturbance::Preempted(cpu)) = session.sample(everywhere.groups())?.disturbance
+        if let Some(Disturbance::Preempted(cpu) | Disturbance::BusySibling { cpu, .. }) =
+            session.sample(everywhere.groups())?.disturbance
         {
             *hits.entry(cpu).or_default() += 1;
             calm = 0;

@@ -1,6 +1,7 @@
 //! The working sets to sweep, and the mixes of them to withhold.
 
 use contend_experiment::{Group, MachineError, Workload};
+use contend_formats::machine::MachineDescription;
 use contend_formats::measurements::{Family, WorkingSet};
 use contend_formats::units::{Bytes, CpuId};
 
@@ -17,6 +18,9 @@ const QUICK_PART: f64 = 0.5;
 /// Linking this much takes about as long as all the windows of one trial.
 const BYTES_PER_TRIAL: u64 = 3 * MIB;
 const MAX_BYTES: u64 = 1 << 30;
+/// Where the doubling sizes end inside the last level, one further set leaves it. It may be this
+/// many times the affordable size, and the stage then has time for fewer rounds.
+const FURTHER_SET_FACTOR: u64 = 4;
 /// The sizes that the mixes are planned for where the system reports none.
 const DEFAULT_CACHE_BYTES: [u64; 3] = [32 * KIB, MIB, 32 * MIB];
 /// Enough for the doubling sizes of the quick stage, and two mixes.
@@ -40,16 +44,19 @@ pub(crate) fn measure(session: &mut Session, share: f64) -> Result<(), MachineEr
         return Ok(());
     }
     let affordable = session.affords(share) as u64 * BYTES_PER_TRIAL;
-    let (quick, slow) = trials(cpu, &session.machine().cache_bytes, affordable);
+    let (quick, slow) = trials(cpu, session.machine(), affordable);
     session.measure_briefly("cache levels", quick, share * QUICK_PART)?;
     session.measure_briefly("large working sets", slow, share * (1.0 - QUICK_PART))
 }
 
 /// The quick trials and the slow ones, each with the most needed first.
-fn trials(cpu: CpuId, reported: &[Bytes], affordable: u64) -> (Vec<Trial>, Vec<Trial>) {
+fn trials(cpu: CpuId, machine: &MachineDescription, affordable: u64) -> (Vec<Trial>, Vec<Trial>) {
+    let reported = &machine.cache_bytes;
     let cache =
         |level: usize| reported.get(level).map_or(DEFAULT_CACHE_BYTES[level], |bytes| bytes.0);
-    let last = reported.last().map_or(DEFAULT_CACHE_BYTES[2], |bytes| bytes.0).min(MAX_BYTES);
+    // The last level that is reported may be a core's own.
+    let last = machine.last_level_cache_bytes.and(reported.last());
+    let last = last.map_or(DEFAULT_CACHE_BYTES[2], |bytes| bytes.0).min(MAX_BYTES);
     let largest = (2 * last).next_power_of_two().min(on_grid(affordable)).max(2 * MAX_QUICK_BYTES);
     let sizes = [
         on_grid(cache(0) / 4),
@@ -69,7 +76,10 @@ fn trials(cpu: CpuId, reported: &[Bytes], affordable: u64) -> (Vec<Trial>, Vec<T
 
     let quick = doubling(MIN_BYTES, MAX_QUICK_BYTES).map(single).chain(mixes(false));
     let between = doubling(3 * MIN_BYTES, MAX_QUICK_BYTES).map(single);
-    let slow = doubling(2 * MAX_QUICK_BYTES, largest).map(single).chain(mixes(true));
+    // Less than half as much again as the cache would still mostly hit.
+    let further = Some((2 * last).min(FURTHER_SET_FACTOR * affordable))
+        .filter(|&bytes| largest < last && 2 * bytes >= 3 * last);
+    let slow = doubling(2 * MAX_QUICK_BYTES, largest).chain(further).map(single).chain(mixes(true));
     (quick.chain(between).collect(), slow.collect())
 }
 
@@ -88,4 +98,35 @@ fn trial(cpu: CpuId, sets: Vec<WorkingSet>) -> Trial {
     let is_mix = sets.len() > 1;
     Trial::alone(Family::Levels, name, Group::local(Workload::Levels(sets), vec![cpu]))
         .withheld(is_mix)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The largest set in MiB, for a budget of a minute.
+    fn largest_set(reported_mib: u64, is_last_level: bool) -> u64 {
+        let reported = Bytes(reported_mib * MIB);
+        let machine = MachineDescription {
+            cache_bytes: vec![Bytes(48 * KIB), reported],
+            last_level_cache_bytes: is_last_level.then_some(reported),
+            ..MachineDescription::default()
+        };
+        let (_, slow) = trials(CpuId(0), &machine, 186 * MIB);
+        let sets = slow.iter().flat_map(Trial::groups).flat_map(|group| match group.workload {
+            Workload::Levels(sets) => sets,
+            _ => Vec::new(),
+        });
+        sets.map(|set| set.bytes.0 / MIB).max().unwrap()
+    }
+
+    #[test]
+    fn the_sweep_leaves_a_large_cache_where_that_is_affordable() {
+        assert_eq!([32, 260, 480, 1000].map(|mib| largest_set(mib, true)), [64, 520, 744, 128]);
+    }
+
+    #[test]
+    fn the_sweep_goes_past_a_last_level_that_is_not_reported() {
+        assert_eq!(largest_set(1, false), 64);
+    }
 }

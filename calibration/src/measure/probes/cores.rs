@@ -33,7 +33,8 @@ impl CoreSplit {
         let mut program: Vec<CpuId> = cores.iter().map(|core| core.cpu).collect();
         let probes = program.split_off((busy_cores.round() as usize).clamp(1, cores.len() / 2));
         let own_size = |CacheId(id)| *topology?.cache_bytes.get(id as usize)?;
-        let cache_bytes = cache.and_then(own_size).or(machine.cache_bytes.last().copied());
+        let shown = machine.last_level_cache_bytes.and(machine.cache_bytes.last().copied());
+        let cache_bytes = cache.and_then(own_size).or(shown);
         Some(Self { program, probes, cache_bytes })
     }
 }
@@ -56,6 +57,12 @@ mod tests {
         let sizes = [1, 2, 3].map(|size| Some(Bytes(size))).into();
         let topology = Topology::new(cores.iter().zip(caches).map(physical).collect(), sizes);
         MachineDescription { cores, topology: Some(topology), ..MachineDescription::default() }
+    }
+
+    #[test]
+    fn a_cores_own_cache_is_not_taken_for_the_shared_one() {
+        let machine = MachineDescription { cache_bytes: vec![Bytes(1 << 20)], ..machine(&[9, 9]) };
+        assert_eq!(CoreSplit::of(&machine, 1.0).unwrap().cache_bytes, None);
     }
 
     #[test]

@@ -136,7 +136,9 @@ impl<'a> Ladder<'a> {
         description: &MachineDescription,
     ) -> Result<Bytes, Error> {
         let cache = self.split.cache_bytes.unwrap_or(USUAL_CACHE);
-        let private = description.cache_bytes.iter().rev().nth(1).map_or(0, |bytes| bytes.0);
+        let shared_levels = usize::from(self.split.cache_bytes.is_some());
+        let private =
+            description.cache_bytes.iter().rev().nth(shared_levels).map_or(0, |bytes| bytes.0);
         let sizes = REPORTER_DIVISORS.map(|divisor| Bytes(cache.0 / divisor));
         let mut tried = Vec::new();
         for bytes in sizes.into_iter().filter(|bytes| bytes.0 >= 2 * private) {
