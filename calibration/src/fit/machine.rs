@@ -41,7 +41,9 @@ pub(super) fn fit(measurements: &Measurements) -> Result<Profile, Error> {
     let (networks, mut findings) = network::fit(&runs, &cores, line)?;
     findings.extend(tokens::fit(&runs, line));
     findings.extend(sharing::fit(&runs));
-    findings.extend(levels::fit(&runs, machine.map_or(&[], |machine| &machine.cache_bytes)));
+    // Without the last level, the system's count of levels is too low.
+    let shown = machine.filter(|machine| machine.last_level_cache_bytes.is_some());
+    findings.extend(levels::fit(&runs, shown.map_or(&[], |machine| &machine.cache_bytes)));
     if rows.iter().all(|row| row.site == Site::default()) {
         findings.parameters.iter_mut().for_each(|parameter| parameter.site = None);
     }

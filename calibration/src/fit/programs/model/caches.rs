@@ -47,7 +47,9 @@ fn megabytes(bytes: Bytes) -> f64 {
 impl Caches {
     pub(crate) fn of(profile: &Profile) -> Self {
         let machine = profile.conditions.machine.as_ref();
-        let levels = machine.map_or(&[][..], |machine| &machine.cache_bytes);
+        // Some systems show only each core's own caches.
+        let shown = machine.filter(|machine| machine.last_level_cache_bytes.is_some());
+        let levels = shown.map_or(&[][..], |machine| &machine.cache_bytes);
         let usual = levels.last().copied().filter(|bytes| bytes.0 > 0);
         let find =
             |key| profile.parameters.iter().find(|found: &&Parameter| found.key() == Some(key));
