@@ -24,10 +24,19 @@ contend=$(command -v "${CONTEND:-contend}") || {
 folder=${1:-contend-$SLURM_JOB_ID}
 shift $(($# > 0))
 
-# A node that writes no profile leaves its folder empty, and the report names it.
+# An earlier run's result must not pass for this one's, so it is kept under another name.
+set_aside() {
+  if [ -e "$1" ]; then mv --backup=numbered --no-target-directory -- "$1" "$1.earlier"; fi
+}
+
+# A node that then writes no profile has none, and the report names it.
+node_folders=()
 for node in $(scontrol show hostnames "$SLURM_JOB_NODELIST"); do
   mkdir -p -- "$folder/$node"
+  for file in profile.json measurements.csv report.html; do set_aside "$folder/$node/$file"; done
+  node_folders+=("$folder/$node")
 done
+set_aside "$folder/fleet.html"
 
 # One task a node, with all of the node's cores and bound to none: contend pins its own workers.
 status=0
@@ -36,5 +45,5 @@ srun --whole --cpu-bind=none --mem-bind=none --kill-on-bad-exit=0 --wait=0 --no-
   bash -c 'exec "$1" calibrate --out="$2/$SLURMD_NODENAME" "${@:3}"' calibrate \
   "$contend" "$folder" "$@" || status=$?
 
-"$contend" report --out="$folder/fleet.html" -- "$folder"
+"$contend" report --out="$folder/fleet.html" -- "${node_folders[@]}"
 exit "$status"
