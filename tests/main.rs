@@ -17,6 +17,7 @@ mod prerequisite;
 mod profile;
 mod report;
 mod run_times;
+mod slurm;
 mod solve;
 mod stored_files;
 mod support;
