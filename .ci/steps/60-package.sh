@@ -22,6 +22,12 @@ dpkg-deb --extract "$package" "$scratch/deb"
 for file in man/man1/contend{,-calibrate}.1.gz bash-completion/completions/contend doc/contend/copyright; do
   test -s "$scratch/deb/usr/share/$file"
 done
+# Whatever the manual links to, other than the web, is in the package.
+for page in "$scratch"/deb/usr/share/doc/contend/{README.md,docs/*.md}; do
+  for target in $(grep -oP '\]\(\K[^)#: ]+(?=[)#])' "$page"); do
+    test -e "$(dirname "$page")/$target" || { echo "the package lacks $target, of ${page##*/}" >&2; exit 1; }
+  done
+done
 calibrates "$scratch/deb/usr/bin/contend" "the Debian package"
 
 # Cargo builds each crate from its archive alone, which shows any file that an archive lacks. It
