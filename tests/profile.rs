@@ -87,6 +87,7 @@ fn counts_from_elsewhere_need_no_command() {
     assert_eq!(task["bandwidth_gbs"], line / 64.0);
     let stored: Value = serde_json::from_str(&scratch.read("job.json")).unwrap();
     assert_eq!(stored["bandwidth_gbs"], task["bandwidth_gbs"]);
+    assert!(task["conditions"]["warnings"].to_string().contains("only on Intel"), "{task}");
 }
 
 #[test]
@@ -261,6 +262,36 @@ fn probes_take_over_when_valgrind_cannot_run_the_program() {
     assert!(task["cache"]["probes"][0]["slowdowns"][0].is_number(), "{task}");
     assert_eq!(task["bandwidth_gbs"], task["bandwidth_interval"][1]);
     assert!(task["bandwidth_gbs"].as_f64().unwrap() > 0.0);
+}
+
+#[test]
+fn valgrind_is_kept_from_asking_a_server_for_symbols() {
+    let scratch = Scratch::new();
+    let note = "echo \"${DEBUGINFOD_URLS-unset}\" >";
+    scratch.write("valgrind", format!("#!/bin/sh\n{note} simulated"));
+    std::fs::set_permissions(scratch.path("valgrind"), PermissionsExt::from_mode(0o755)).unwrap();
+    let args =
+        ["profile", "--out=job.json", "--instrument=cachegrind", "--runs=1", "--no-cache-probes"];
+    let mut command = scratch.command(&args);
+    command.args(["--", "/bin/sh", "-c", &format!("{note} native")]);
+    command.env("PATH", scratch.path("")).env("DEBUGINFOD_URLS", "a-server").output().unwrap();
+    assert_eq!(["native", "simulated"].map(|run| scratch.read(run)), ["a-server\n", "unset\n"]);
+}
+
+#[test]
+fn the_limit_on_open_files_is_raised_for_contend_and_not_for_the_program() {
+    let scratch = with_counts();
+    // The program's parent is the supervisor, which has contend's own limit.
+    let program = "ulimit -Sn > own; grep 'open files' /proc/$PPID/limits > parents";
+    let mut shell = Command::new("sh");
+    shell.args(["-c", "ulimit -Sn 64; exec \"$@\"", "sh", env!("CARGO_BIN_EXE_contend")]);
+    shell.args(quick(&["--runs=1", "--", "sh", "-c", program]));
+    let output = shell.current_dir(scratch.path("")).env("CONTEND_LOCK", "off").output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    assert_eq!(scratch.read("own"), "64\n");
+    let parents = scratch.read("parents");
+    let limits: Vec<&str> = parents.split_whitespace().skip(3).collect();
+    assert_eq!(limits[0], limits[1], "{parents}");
 }
 
 #[test]
