@@ -1,6 +1,6 @@
 //! Placements over caches and sibling threads, from a table to `predict` and `solve`.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::{Scratch, repository};
 
@@ -241,4 +241,23 @@ fn a_network_file_that_cannot_be_right_names_its_field() {
     }
     let profile = repository("tests/fixtures/v1/profile.json");
     scratch.refuses(&["solve", profile.to_str().unwrap()], &["is a profile", "load:4"]);
+}
+
+#[test]
+fn programs_do_not_compete_for_a_cores_own_cache_where_no_other_is_listed() {
+    let scratch = Scratch::new();
+    scratch.text(&["calibrate", "--simulate", "desktop-8", "--budget", "5s", "--out", "."]);
+    let misses = [(2_000_000, 3.0), (8_000_000, 0.1)]
+        .map(|(bytes, gbs)| json!({"cache_bytes": bytes, "fetched_gbs": gbs}));
+    scratch
+        .write("job.json", json!({"bandwidth_gbs": 0.1, "cache": {"misses": misses}}).to_string());
+    let mut profile: Value = serde_json::from_str(&scratch.read("profile.json")).unwrap();
+    profile["topology"]["cache_bytes"] = json!([null]);
+    profile["conditions"]["machine"]["last_level_cache_bytes"] = Value::Null;
+    let [own_only, none] = [json!([32_768, 1 << 20]), json!([])].map(|listed| {
+        profile["conditions"]["machine"]["cache_bytes"] = listed;
+        scratch.write("edited.json", profile.to_string());
+        scratch.json(&["predict", "--profile", "edited.json", "job.json:8"])["tasks"].clone()
+    });
+    assert_eq!(own_only, none);
 }

@@ -20,8 +20,8 @@ pub(super) fn leave_out_busy_cpus(session: &mut Session) -> Result<(), MachineEr
     for _ in 0..MAX_LEFT_OUT.min(session.cores().len().saturating_sub(1)) {
         let Some(cpu) = busy_cpu(session)? else { break };
         let reason = format!(
-            "Another process keeps CPU {cpu} busy, or its sibling, so it was left out. Stop that process and \
-             calibrate again to cover every core."
+            "Another process keeps CPU {cpu} or its sibling busy, so it was left out. Stop that \
+             process and calibrate again to cover every core."
         );
         session.leave_out(cpu, reason);
     }

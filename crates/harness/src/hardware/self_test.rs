@@ -157,11 +157,13 @@ impl Quantity {
 pub(crate) mod scripted {
     use super::*;
 
+    /// What an event shows for each line of the chase, of the cached loads and of a stream.
+    type Script = dyn Fn(&str) -> [f64; 3];
+
     /// A chase takes 100 ns for a load, and a stream draws 8 GB/s.
     pub(crate) struct ScriptedCore {
         pub(crate) cached_ns: f64,
-        /// What an event shows for each line of the chase, of the cached loads and of a stream.
-        pub(crate) script: Box<dyn Fn(&str) -> [f64; 3]>,
+        pub(crate) script: Box<Script>,
     }
 
     impl CountedCore for ScriptedCore {

@@ -24,7 +24,7 @@ use crate::experiment::{Disturbance, MachineError};
 use crate::hardware::self_test::CounterFault;
 use crate::hardware::{Hardware, Options};
 use crate::system::counters::{Counts, ThreadCounters};
-use crate::system::{Confinement, Host, USUAL_CACHE};
+use crate::system::{Confinement, Host};
 
 /// Valgrind must be done by this part of the budget, since probes say more of a slowdown.
 const VALGRIND_SHARE: f64 = 0.45;
@@ -272,14 +272,13 @@ impl Profiler<'_> {
         native: NativeRun,
         deadline: Option<Instant>,
     ) -> Result<Traffic, Error> {
-        let own = self.cores.first().and_then(|core| self.host.last_level_cache(core.cpu));
-        let bytes = self.options.simulated_cache.or(own.map(|cache| cache.bytes));
-        let cache = CacheGeometry { bytes: bytes.unwrap_or(USUAL_CACHE), line: self.host.line() };
+        let chosen = self.options.simulated_cache;
+        let (cache, assumed) = CacheGeometry::of(&self.host, &self.cores, chosen);
         let mut valgrind =
             Valgrind::new(self.program, &self.confinement, native, deadline, self.monitor);
         let mut traffic = valgrind.traffic(cache);
-        if let (Ok(traffic), None) = (&mut traffic, bytes) {
-            traffic.warnings.push(Warning::AssumedCache(cache.bytes));
+        if let Ok(traffic) = &mut traffic {
+            traffic.warnings.extend(assumed);
         }
         if traffic.is_ok() && self.options.budget.is_some() {
             let misses = valgrind.misses_in_smaller(cache);

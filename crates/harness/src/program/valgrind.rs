@@ -11,6 +11,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use contend_formats::cache::SimulatedMisses;
+use contend_formats::machine::Core;
 use contend_formats::task::Source;
 use contend_formats::units::{Bytes, Gbs};
 
@@ -18,7 +19,8 @@ use super::error::Error;
 use super::monitor::Monitor;
 use super::process::Program;
 use super::traffic::Traffic;
-use crate::system::Confinement;
+use super::warning::Warning;
+use crate::system::{Confinement, Host, USUAL_CACHE};
 
 /// A timeout is meant for a native run, and is stretched by this for a simulated one.
 const TIMEOUT_FACTOR: u32 = 100;
@@ -77,6 +79,18 @@ pub(super) fn is_installed() -> bool {
 }
 
 impl CacheGeometry {
+    /// The size that was `chosen`, or else the last level of the first of `cores`.
+    pub(super) fn of(
+        host: &Host,
+        cores: &[Core],
+        chosen: Option<Bytes>,
+    ) -> (Self, Option<Warning>) {
+        let own = cores.first().and_then(|core| host.last_level_cache(core.cpu));
+        let known = chosen.or(own.map(|cache| cache.bytes));
+        let assumed = known.is_none().then_some(Warning::AssumedCache(USUAL_CACHE));
+        (Self { bytes: known.unwrap_or(USUAL_CACHE), line: host.line() }, assumed)
+    }
+
     /// Valgrind needs a power of two of sets, so the size is met through the ways.
     fn ways_and_bytes(self) -> (u64, u64) {
         let lines = self.bytes.0.clamp(64 << 10, 1 << 30) / self.line.0.clamp(16, 1024);
@@ -272,6 +286,16 @@ impl LineCounts {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::system::fake::Tree;
+
+    #[test]
+    fn a_cores_own_cache_is_not_simulated_in_place_of_the_last_level() {
+        let tree = Tree::new([0]);
+        tree.cpu(0, "cache/index3/type", "Instruction");
+        let of = |chosen| CacheGeometry::of(&tree.host(), &[Core::default()], chosen);
+        assert!(matches!(of(None), (CacheGeometry { bytes: USUAL_CACHE, .. }, Some(_))));
+        assert!(matches!(of(Some(Bytes(9))), (CacheGeometry { bytes: Bytes(9), .. }, None)));
+    }
 
     #[test]
     fn counts_add_up_over_processes_whatever_the_order_of_columns() {

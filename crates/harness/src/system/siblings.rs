@@ -14,8 +14,8 @@ use crate::experiment::Disturbance;
 
 /// The kernel's accounts count in hundredths of a second, and a window may be shorter than that.
 /// So a window is judged by the last whole interval of this length.
-const INTERVAL: Duration = Duration::from_millis(300);
-/// Twice what rounding the accounts can add in one interval.
+const INTERVAL: Duration = Duration::from_millis(200);
+/// Five ticks of an interval. Rounding the accounts adds up to three.
 const TOLERATED_SHARE: f64 = 0.25;
 /// The places of `utime`, `stime` and `processor` after the name, in a thread's `stat`.
 const STAT_FIELDS: [usize; 3] = [11, 12, 36];
