@@ -18,6 +18,7 @@ mod prerequisite;
 mod profile;
 mod report;
 mod run_times;
+mod slurm;
 mod solve;
 mod stored_files;
 mod support;

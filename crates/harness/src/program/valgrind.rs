@@ -11,6 +11,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use contend_formats::cache::SimulatedMisses;
+use contend_formats::machine::Core;
 use contend_formats::task::Source;
 use contend_formats::units::{Bytes, Gbs};
 
@@ -19,7 +20,7 @@ use super::monitor::Monitor;
 use super::process::Program;
 use super::traffic::Traffic;
 use super::warning::Warning;
-use crate::system::Confinement;
+use crate::system::{Confinement, Host, USUAL_CACHE};
 
 /// A timeout is meant for a native run, and is stretched by this for a simulated one.
 const TIMEOUT_FACTOR: u32 = 100;
@@ -37,10 +38,6 @@ const SIMULATION_ERROR: f64 = 0.25;
 /// An uncertainty below this share of the traffic, or below this many GB/s, is not worth another run.
 const NEGLIGIBLE_SHARE: f64 = 0.1;
 const NEGLIGIBLE_GBS: f64 = 0.2;
-/// What the OS kernel, which Valgrind does not see, may move while it copies for the program.
-const SYSTEM_GBS: f64 = 10.0;
-/// Start-up and ordinary file access keep the OS kernel less busy than this.
-const NEGLIGIBLE_SYSTEM_CORES: f64 = 0.25;
 
 /// The last-level cache to simulate.
 #[derive(Debug, Clone, Copy)]
@@ -82,6 +79,18 @@ pub(super) fn is_installed() -> bool {
 }
 
 impl CacheGeometry {
+    /// The size that was `chosen`, or else the last level of the first of `cores`.
+    pub(super) fn of(
+        host: &Host,
+        cores: &[Core],
+        chosen: Option<Bytes>,
+    ) -> (Self, Option<Warning>) {
+        let own = cores.first().and_then(|core| host.last_level_cache(core.cpu));
+        let known = chosen.or(own.map(|cache| cache.bytes));
+        let assumed = known.is_none().then_some(Warning::AssumedCache(USUAL_CACHE));
+        (Self { bytes: known.unwrap_or(USUAL_CACHE), line: host.line() }, assumed)
+    }
+
     /// Valgrind needs a power of two of sets, so the size is met through the ways.
     fn ways_and_bytes(self) -> (u64, u64) {
         let lines = self.bytes.0.clamp(64 << 10, 1 << 30) / self.line.0.clamp(16, 1024);
@@ -178,16 +187,16 @@ impl<'a> Valgrind<'a> {
         }
         let total = fetched + written;
         let gbs = |lines| self.gbs(lines, cache);
-        Ok(Traffic {
+        let traffic = Traffic {
             source: Source::Cachegrind,
             how: format!("Valgrind, simulating a cache of {}", Bytes(cache.ways_and_bytes().1)),
             gbs: gbs(total),
             low_gbs: if may_be_doubled { 0.0 } else { gbs(total) * (1.0 - SIMULATION_ERROR) },
-            high_gbs: gbs(total + unseen) * (1.0 + SIMULATION_ERROR)
-                + native.system_cores * SYSTEM_GBS,
+            high_gbs: gbs(total + unseen) * (1.0 + SIMULATION_ERROR),
             write_share: (total > 0.0).then(|| written / total),
-            warnings: unseen_system(native, gbs(total)).into_iter().collect(),
-        })
+            warnings: Vec::new(),
+        };
+        Ok(traffic.without_os_kernel(native.system_cores))
     }
 
     /// The gigabytes that one run moves. Write-backs of lines that were first read take Callgrind.
@@ -205,6 +214,8 @@ impl<'a> Valgrind<'a> {
     fn count(&mut self, tool: Tool, cache: CacheGeometry) -> Result<LineCounts, Error> {
         let folder = tempfile::tempdir().map_err(Error::ValgrindFiles)?;
         let mut simulated = self.program.clone();
+        // Valgrind would wait for a server to send the symbols of every library.
+        simulated.unset_variables = &["DEBUGINFOD_URLS"];
         simulated.command.splice(..0, arguments(tool, cache, folder.path()));
         let stretched =
             |native: Duration| native.saturating_mul(TIMEOUT_FACTOR).saturating_add(START_UP);
@@ -224,12 +235,6 @@ impl<'a> Valgrind<'a> {
         }
         Ok(lines)
     }
-}
-
-fn unseen_system(native: NativeRun, gbs: f64) -> Option<Warning> {
-    let system_cores = native.system_cores;
-    let matters = system_cores > NEGLIGIBLE_SYSTEM_CORES && system_cores * SYSTEM_GBS > gbs;
-    matters.then_some(Warning::UnseenSystemTime { system_cores })
 }
 
 fn arguments(tool: Tool, cache: CacheGeometry, folder: &Path) -> Vec<String> {
@@ -293,6 +298,16 @@ impl LineCounts {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::system::fake::Tree;
+
+    #[test]
+    fn a_cores_own_cache_is_not_simulated_in_place_of_the_last_level() {
+        let tree = Tree::new([0]);
+        tree.cpu(0, "cache/index3/type", "Instruction");
+        let of = |chosen| CacheGeometry::of(&tree.host(), &[Core::default()], chosen);
+        assert!(matches!(of(None), (CacheGeometry { bytes: USUAL_CACHE, .. }, Some(_))));
+        assert!(matches!(of(Some(Bytes(9))), (CacheGeometry { bytes: Bytes(9), .. }, None)));
+    }
 
     #[test]
     fn counts_add_up_over_processes_whatever_the_order_of_columns() {

@@ -14,7 +14,7 @@ use super::watch::WatchedRun;
 use crate::program::error::Error;
 use crate::program::monitor::Monitor;
 use crate::program::process::Program;
-use crate::program::profile::{DEFAULT_CACHE, Instrument, ProfileOptions, profile};
+use crate::program::profile::{Instrument, ProfileOptions, profile};
 use crate::program::valgrind::{self, CacheGeometry, NativeRun, Valgrind};
 use crate::system::{Confinement, Host};
 
@@ -74,9 +74,7 @@ impl TrafficCounter<'_> {
         }
         (self.monitor.say)("Counting the traffic of both under Valgrind.");
 
-        let own = self.cores.first().and_then(|core| self.host.last_level_cache(core.cpu));
-        let bytes = own.map_or(DEFAULT_CACHE, |cache| cache.bytes);
-        let cache = CacheGeometry { bytes, line: self.host.line() };
+        let (cache, _) = CacheGeometry::of(self.host, self.cores, None);
         let (confinement, stop) = (&Confinement::new(self.cpus, None), self.monitor.stop);
         let (programs, first_runs) = (self.programs, self.first_runs);
         let count = |build: Build| {
