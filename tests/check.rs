@@ -226,3 +226,16 @@ fn a_program_is_measured_only_once_the_host_is_free() {
     assert_eq!(child.wait().unwrap().code(), Some(2));
     assert!(scratch.path("ran").exists());
 }
+
+#[test]
+fn an_inconclusive_check_keeps_its_exit_code_in_a_gitlab_runners_wrapper() {
+    let example = std::fs::read_to_string(repository("examples/ci/gitlab-ci.yml")).unwrap();
+    let lines = example.lines().filter_map(|line| line.trim().strip_prefix("- "));
+    let checks: Vec<&str> = lines.filter(|line| line.starts_with("contend check")).collect();
+    assert_eq!(checks.len(), 3);
+    for line in checks {
+        let wrapper = r#"set -eo pipefail; contend() { sh -c 'exit 3'; }; : | eval "$0""#;
+        let status = std::process::Command::new("bash").args(["-c", wrapper, line]).status();
+        assert_eq!(status.unwrap().code(), Some(3), "{line}");
+    }
+}

@@ -31,10 +31,11 @@ impl Scratch {
         std::fs::read_to_string(self.path(name)).unwrap()
     }
 
-    /// The binary, set to run here. It gets a host lock of its own, since tests run side by side.
+    /// The binary, set to run here. It gets a host lock and a cache folder of its own, since tests run side by side.
     pub(crate) fn command(&self, args: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_contend"));
         command.args(args).current_dir(self.0.path()).env("CONTEND_LOCK", self.path(".lock"));
+        command.env("XDG_CACHE_HOME", self.path(".cache"));
         command
     }
 

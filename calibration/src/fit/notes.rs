@@ -12,22 +12,43 @@ use crate::fit::estimate::Estimate;
 pub(crate) enum Note {
     Interrupted,
     OneCore,
-    NeverFilled,
+    /// `is_easy` where no link filled either, and copies or mixes were scored.
+    NeverFilled {
+        is_easy: bool,
+    },
     TwoCoresContend,
-    EasyFamilies,
     NoLatency,
     FasterThanDram,
     NamesDifferInCase,
     Untested,
     SlowdownsUntested,
-    Disturbed { rows: usize, of: usize },
+    Disturbed {
+        rows: usize,
+        of: usize,
+    },
     CrossValidated,
-    Outliers { count: usize, worst: String, measured: Gbs, modelled: Gbs },
+    Outliers {
+        count: usize,
+        worst: String,
+        measured: Gbs,
+        modelled: Gbs,
+    },
     Unconverged(Family),
-    UnsteadySharing { noise: f64 },
-    SmallCache { reported: Bytes, kept: Bytes },
-    Differs { resource: String, relative_capacity: f64 },
-    UnsureLinks { caches_per_link: usize, other: u32 },
+    UnsteadySharing {
+        noise: f64,
+    },
+    SmallCache {
+        reported: Bytes,
+        kept: Bytes,
+    },
+    Differs {
+        resource: String,
+        relative_capacity: f64,
+    },
+    UnsureLinks {
+        caches_per_link: usize,
+        other: u32,
+    },
 }
 
 impl Note {
@@ -47,17 +68,18 @@ impl fmt::Display for Note {
                 "Only one core ran at a time, so no contention was seen. Slowdowns are guesses until \
                  runs on several cores are added.",
             ),
-            Self::NeverFilled => f.write_str(
-                "The measured runs never filled the memory, so B and the peak bandwidth are only lower \
-                 bounds.",
-            ),
+            Self::NeverFilled { is_easy } => {
+                f.write_str(
+                    "The runs never filled the memory, so B and the peak bandwidth are only lower \
+                     bounds.",
+                )?;
+                let easy = " The families cores and mix then test only the start of the curve, and \
+                            a small error there says little about a full memory.";
+                f.write_str(if *is_easy { easy } else { "" })
+            }
             Self::TwoCoresContend => f.write_str(
                 "The two cores did slow each other. That may be the limit of a link that only they \
                  share, so it is not taken for the memory's.",
-            ),
-            Self::EasyFamilies => f.write_str(
-                "Where memory never saturates, the families cores and mix are easy: they test only the \
-                 start of the curve, and a small error there says little about a full memory.",
             ),
             Self::NoLatency => f.write_str(
                 "No run gave an idle latency, so mu, B, lambda and tokens are only bounds. Slowdowns do not \

@@ -172,12 +172,12 @@ pub(crate) fn notes(profile: &Profile, rows: &[Row]) -> Vec<Note> {
     let names: BTreeSet<&str> = rows.iter().map(|row| row.task.as_str()).collect();
     let folded_names: BTreeSet<String> = names.iter().map(|name| name.to_lowercase()).collect();
     let disturbed = rows.iter().filter(|row| row.disturbed.is_some()).count();
+    let is_easy = !any_filled && (validated(Family::Cores) || validated(Family::Mix));
     let notes = [
         (profile.conditions.interrupted, Note::Interrupted),
         (one_core, Note::OneCore),
-        (!one_core && !headline.saturated, Note::NeverFilled),
+        (!one_core && !headline.saturated, Note::NeverFilled { is_easy }),
         (headline.most_cores_measured == 2 && any_slowed, Note::TwoCoresContend),
-        (!any_filled && (validated(Family::Cores) || validated(Family::Mix)), Note::EasyFamilies),
         (headline.idle_latency_ns.is_none(), Note::NoLatency),
         (
             headline.idle_latency_ns.is_some_and(|idle| idle < runs::FASTEST_DRAM),

@@ -21,7 +21,12 @@ struct Summary<'a> {
     files: Vec<String>,
 }
 
-pub(crate) fn print(output: &Output, profile: &Profile, files: &[PathBuf]) -> anyhow::Result<()> {
+pub(crate) fn print(
+    output: &Output,
+    profile: &Profile,
+    view: fn(&Profile) -> String,
+    files: &[PathBuf],
+) -> anyhow::Result<()> {
     let Profile { conditions, headline, parameters, validation, notes, .. } = profile;
     let files: Vec<String> = files.iter().map(|path| path.display().to_string()).collect();
     let summary = Summary {
@@ -33,7 +38,5 @@ pub(crate) fn print(output: &Output, profile: &Profile, files: &[PathBuf]) -> an
         conditions,
         files,
     };
-    output.result(&summary, || {
-        terminal::with_files(&(terminal::profile(profile) + "\n"), &summary.files)
-    })
+    output.result(&summary, || terminal::with_files(&(view(profile) + "\n"), &summary.files))
 }

@@ -33,7 +33,7 @@ type CpuList = Vec<CpuId>;
 type Course<'a> = dyn Fn(&mut dyn Machine, &AtomicBool, &mut dyn FnMut(Progress)) -> Result<Measurements, Error>
     + 'a;
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub(crate) struct MachineArgs {
     /// The most time to take, such as 20s or 5m. Less time means fewer points [default: 60s]
     #[arg(long, value_parser = parse::duration)]
@@ -49,6 +49,11 @@ pub(crate) struct MachineArgs {
 }
 
 impl MachineArgs {
+    /// The whole of this machine.
+    pub(crate) fn within(budget: Duration) -> Self {
+        Self { budget: Some(budget), ..Self::default() }
+    }
+
     fn calibration_budget(&self) -> Duration {
         self.budget.unwrap_or(DEFAULT_BUDGET)
     }

@@ -5,6 +5,7 @@ mod files;
 mod fitted;
 mod interrupt;
 mod invocation;
+mod kept_profile;
 mod live;
 mod mix;
 mod output;

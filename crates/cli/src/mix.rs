@@ -7,11 +7,14 @@ use contend_calibration::predict::{MixEntry, Place, Task};
 use contend_formats::profile::Profile;
 use contend_formats::task::TaskFile;
 
+use crate::kept_profile;
+use crate::output::Output;
+
 #[derive(clap::Args)]
 pub(crate) struct MixArgs {
-    /// The machine's profile, from `calibrate` or `fit`
+    /// The machine's profile, from `calibrate` or `fit` [default: the one that `calibrate` kept]
     #[arg(long, value_name = "PROFILE")]
-    profile: PathBuf,
+    profile: Option<PathBuf>,
     /// A task in the profile or a task file, how many copies run, and where
     ///
     /// PLACE is any of node=N, class=N, memory=N, cache-domains=N (spread evenly over the first N
@@ -23,8 +26,8 @@ pub(crate) struct MixArgs {
 }
 
 impl MixArgs {
-    pub(crate) fn load(&self) -> anyhow::Result<(Profile, Vec<MixEntry>)> {
-        let profile = Profile::load(&self.profile)?;
+    pub(crate) fn load(&self, output: &Output) -> anyhow::Result<(Profile, Vec<MixEntry>)> {
+        let (_, profile) = kept_profile::given_or_kept(self.profile.as_deref(), output)?;
         let requests =
             self.tasks.iter().map(|text| request(text, &[&profile])).collect::<Result<_, _>>()?;
         Ok((profile, requests))

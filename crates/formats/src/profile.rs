@@ -49,6 +49,15 @@ pub struct Profile {
 }
 
 impl Profile {
+    /// The run of copies or of a mix in which a task was slowed most.
+    pub fn largest_slowdown(&self) -> Option<&Point> {
+        let is_of_memory = |point: &&Point| {
+            point.quantity == Quantity::Slowdown
+                && matches!(point.family, Family::Cores | Family::Mix)
+        };
+        self.points.iter().filter(is_of_memory).max_by(|a, b| a.measured.total_cmp(&b.measured))
+    }
+
     /// How well it predicts slowdowns. `None` if none was withheld. Unlike the headline's fields,
     /// this is there for a profile of any version.
     pub fn slowdown_score(&self) -> Option<SlowdownScore> {

@@ -11,7 +11,7 @@ pub use benchmark::benchmark;
 pub use diagnosis::diagnosis;
 pub use imported::imported;
 pub use prediction::{prediction, prediction_on};
-pub use profile::profile;
+pub use profile::{profile, profile_in_brief};
 pub use task::task;
 
 use crate::table::printable;

@@ -17,18 +17,37 @@ pub fn profile(profile: &Profile) -> String {
         |parameter: &&Parameter| parameter.key() == Some(ParameterKey::EvictedSlowdown);
     let (programs, tasks): (Vec<&Parameter>, Vec<&Parameter>) =
         tasks.into_iter().partition(is_of_program);
-    let notes = profile.notes.iter().map(|note| format!("Note: {}\n", printable(note))).collect();
-    let parts = [
-        headline(profile),
+    paragraphs([
+        headline(profile) + &instruments(profile),
         capacities(&profile.resources),
         machine_parameters(&machine),
         task_parameters(&tasks),
         program_parameters(profile, &programs),
-        validation(&profile.validation),
-        notes,
+        validation(&profile.validation, usize::MAX),
+        notes(profile),
         origin_line(profile.conditions.origin),
-    ];
+    ])
+}
+
+/// What fits a screen: the main answers, the links that were filled, and the errors.
+pub fn profile_in_brief(profile: &Profile) -> String {
+    let is_full_link = |own: &&Resource| own.kind.is_link() && own.capacity.identified;
+    let links: Vec<Resource> = profile.resources.iter().filter(is_full_link).cloned().collect();
+    paragraphs([
+        headline(profile),
+        capacities(&links),
+        validation(&profile.validation, 1),
+        notes(profile),
+        origin_line(profile.conditions.origin),
+    ])
+}
+
+fn paragraphs(parts: impl IntoIterator<Item = String>) -> String {
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<String>>().join("\n")
+}
+
+fn notes(profile: &Profile) -> String {
+    profile.notes.iter().map(|note| format!("Note: {}\n", printable(note))).collect()
 }
 
 fn headline(profile: &Profile) -> String {
@@ -43,6 +62,10 @@ fn headline(profile: &Profile) -> String {
         ),
         None => format!("Fitted to {} measurements\n", conditions.origin.label()),
     };
+    if let Some(point) = profile.largest_slowdown() {
+        let (slowdown, label) = (figures::slowdown(point.measured), printable(&point.label));
+        text += &format!("Largest slowdown measured: {slowdown}, for {label}\n");
+    }
     if let Some(peak) = headline.peak_bandwidth_gbs {
         text += &match (headline.saturated, headline.cores_to_saturate) {
             (true, Some(cores)) => {
@@ -53,10 +76,7 @@ fn headline(profile: &Profile) -> String {
                 )
             }
             (true, None) => format!("Bandwidth: {} GB/s\n", number(peak.0)),
-            (false, _) => format!(
-                "Bandwidth: at least {} GB/s; the memory was never filled\n",
-                number(peak.0)
-            ),
+            (false, _) => format!("Bandwidth: at least {} GB/s\n", number(peak.0)),
         };
     }
     if let Some(latency) = headline.idle_latency_ns {
@@ -71,11 +91,15 @@ fn headline(profile: &Profile) -> String {
         ),
         None => "Error in slowdown: untested\n".into(),
     };
-    if !conditions.instruments.is_empty() {
-        let each = conditions.instruments.iter().map(|(figure, by)| format!("{figure}: {by}"));
-        text += &format!("Instruments: {}\n", printable(&each.collect::<Vec<_>>().join("; ")));
-    }
     text
+}
+
+fn instruments(profile: &Profile) -> String {
+    let each = profile.conditions.instruments.iter().map(|(figure, by)| format!("{figure}: {by}"));
+    match each.collect::<Vec<_>>().join("; ") {
+        all if all.is_empty() => all,
+        all => format!("Instruments: {}\n", printable(&all)),
+    }
 }
 
 fn capacities(all: &[Resource]) -> String {
@@ -149,7 +173,8 @@ fn task_parameters(parameters: &[&Parameter]) -> String {
     if parameters.is_empty() { String::new() } else { table.to_string() }
 }
 
-fn validation(scores: &[FamilyScore]) -> String {
+/// Each family's errors, beside those of up to `max_baselines` naive predictors, the best first.
+fn validation(scores: &[FamilyScore], max_baselines: usize) -> String {
     let mut table = Table::new([
         "withheld",
         "points",
@@ -159,7 +184,7 @@ fn validation(scores: &[FamilyScore]) -> String {
         "naive predictors' mean error",
     ]);
     for score in scores {
-        let ranked = score.ranked_baselines().into_iter();
+        let ranked = score.ranked_baselines().into_iter().take(max_baselines);
         let mut baselines = ranked.map(|naive| format!("{}: {}", naive.name, percent(naive.value)));
         table.row([
             score.family.name().into(),

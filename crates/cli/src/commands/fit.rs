@@ -52,6 +52,6 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
         format!("cannot fit {}", names.join(", "))
     })?;
     files::save(output, &args.out, profile.to_json())?;
-    fitted::print(output, &profile, &[args.out])?;
+    fitted::print(output, &profile, contend_reports::terminal::profile, &[args.out])?;
     Ok(Exit::Success)
 }

@@ -1,12 +1,18 @@
-//! The flags of every command that runs users' programs.
+//! How users name their programs, and the flags of every command that runs them.
 
 use std::time::Duration;
 
+use anyhow::{Context, bail};
 use contend_formats::parse;
 use contend_harness::program::{Program, Turns};
 
+use crate::output::Output;
+
+/// What a shell would act on, and a program would take for a file's name.
+const SHELL_OPERATORS: [&str; 9] = ["|", "||", "&", "&&", ";", "<", ">", ">>", "2>&1"];
+
 #[derive(clap::Args)]
-pub(super) struct ProgramArgs {
+pub(crate) struct ProgramArgs {
     /// Fail if one run takes longer, such as 30s. A run under Valgrind gets 100 times as long
     #[arg(long, value_name = "DURATION", value_parser = parse::duration)]
     timeout: Option<Duration>,
@@ -27,15 +33,34 @@ enum TurnsChoice {
 }
 
 impl ProgramArgs {
-    pub(super) fn turns(&self) -> Option<Turns> {
+    pub(crate) fn turns(&self) -> Option<Turns> {
         self.turns.map(|choice| match choice {
             TurnsChoice::Slices => Turns::Slices,
             TurnsChoice::Runs => Turns::WholeRuns,
         })
     }
 
-    pub(super) fn apply(&self, mut program: Program) -> Program {
+    pub(crate) fn apply(&self, mut program: Program) -> Program {
         (program.timeout, program.show_output) = (self.timeout, self.show_output);
         program
     }
+}
+
+/// Splits a quoted command line as a shell would. `what` names it in messages.
+pub(super) fn words(line: &str, what: &str, output: &Output) -> anyhow::Result<Vec<String>> {
+    let words = shlex::split(line)
+        .with_context(|| format!("{what} has an open quote or ends in a backslash: {line}"))?;
+    if words.is_empty() {
+        bail!("{what} is empty; write it in quotes, as in './job input.dat'");
+    }
+    let is_bare_operator = |word: &&String| {
+        SHELL_OPERATORS.contains(&word.as_str()) && line.split_whitespace().any(|raw| raw == *word)
+    };
+    if let Some(operator) = words.iter().find(is_bare_operator) {
+        output.warning(format_args!(
+            "No shell runs {what}, so it gets `{operator}` as an argument. For a shell, write \
+             \"sh -c '...'\"."
+        ));
+    }
+    Ok(words)
 }

@@ -4,4 +4,4 @@ mod load;
 mod save;
 
 pub(crate) use load::ImportArgs;
-pub(crate) use save::{check_writable, save};
+pub(crate) use save::{check_writable, make_folder, overwrite, save, stem};

@@ -4,7 +4,7 @@ use std::fs::{self, OpenOptions};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::anyhow;
+use anyhow::{Context, anyhow};
 use tempfile::NamedTempFile;
 
 use crate::output::Output;
@@ -36,6 +36,33 @@ pub(crate) fn save(
         output.note(format_args!("The earlier {} is kept as {}", path.display(), backup.display()));
     }
     Ok(())
+}
+
+/// Writes a file of our own cache whole, in place of any earlier one, and makes its folder.
+pub(crate) fn overwrite(path: &Path, content: impl AsRef<[u8]>) -> anyhow::Result<()> {
+    let write = || {
+        path.parent().map_or(Ok(()), fs::create_dir_all)?;
+        stage(path, content.as_ref())?.persist(path)?;
+        Ok(())
+    };
+    write().map_err(|error| explain(path, &error))
+}
+
+/// Makes a folder for results, if need be.
+pub(crate) fn make_folder(path: &Path) -> anyhow::Result<()> {
+    fs::create_dir_all(path).with_context(|| {
+        format!(
+            "cannot make the folder {}; pass --out with a folder that you can write to",
+            path.display()
+        )
+    })
+}
+
+/// A name as a part of a file's name, on any file system.
+pub(crate) fn stem(name: &str) -> String {
+    const MAX_CHARS: usize = 60;
+    let plain = |c: char| if c.is_alphanumeric() || "-_".contains(c) { c } else { '_' };
+    name.chars().take(MAX_CHARS).map(plain).collect()
 }
 
 enum Target {

@@ -14,8 +14,8 @@ use contend_formats::units::CpuId;
 use serde::Serialize;
 
 use super::Exit;
-use crate::mix;
 use crate::output::Output;
+use crate::{kept_profile, mix};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -29,8 +29,8 @@ const WORKERS: &str = "Workers";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// A machine's profile, from `calibrate` or `fit`. Give it once for each machine
-    #[arg(long = "profile", value_name = "PROFILE", required = true)]
+    /// A machine's profile, from `calibrate` or `fit`. Give it once for each machine [default: the one that `calibrate` kept]
+    #[arg(long = "profile", value_name = "PROFILE")]
     profiles: Vec<PathBuf>,
     /// A task in a profile or a task file, how many copies to place, and where they must run
     ///
@@ -71,12 +71,16 @@ struct Answer<'a> {
 }
 
 pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
-    let profiles: Vec<Profile> =
-        args.profiles.iter().map(Profile::load).collect::<Result<_, _>>()?;
-    let profiles: Vec<&Profile> = profiles.iter().collect();
+    let mut given: Vec<_> = args.profiles.iter().map(|path| Some(path.as_path())).collect();
+    if given.is_empty() {
+        given.push(None);
+    }
+    let load = |path| kept_profile::given_or_kept(path, output);
+    let loaded: Vec<_> = given.into_iter().map(load).collect::<Result<_, _>>()?;
+    let profiles: Vec<&Profile> = loaded.iter().map(|(_, profile)| profile).collect();
     let entries: Vec<_> =
         args.tasks.iter().map(|text| mix::request(text, &profiles)).collect::<Result<_, _>>()?;
-    let plan = plan_mix(&args.hosts(&profiles), &entries, &args.goals())?;
+    let plan = plan_mix(&args.hosts(&loaded), &entries, &args.goals())?;
     plan.warnings.iter().for_each(|warning| output.warning(warning));
     let scripts = plan.machines.iter().map(|machine| contend_reports::plan::script(&plan, machine));
     let answer = Answer { plan: &plan, scripts: scripts.collect() };
@@ -98,9 +102,9 @@ impl Args {
     }
 
     /// One profile may stand for several like machines, which are then numbered.
-    fn hosts<'a>(&self, profiles: &[&'a Profile]) -> Vec<Host<'a>> {
+    fn hosts<'a>(&self, profiles: &'a [(PathBuf, Profile)]) -> Vec<Host<'a>> {
         let mut taken = HashSet::new();
-        let host = |(path, &profile): (&PathBuf, &&'a Profile)| {
+        let host = |(path, profile): &'a (PathBuf, Profile)| {
             let own = name(profile, path);
             let numbered = (2..).map(|number: usize| format!("{own} #{number}"));
             let mut names = std::iter::once(own.clone()).chain(numbered);
@@ -109,7 +113,7 @@ impl Args {
             host.cpus.clone_from(&self.cpus);
             host
         };
-        self.profiles.iter().zip(profiles).map(host).collect()
+        profiles.iter().map(host).collect()
     }
 }
 

@@ -12,7 +12,7 @@ use contend_formats::parse;
 use contend_formats::profile::Profile;
 use contend_formats::units::{Bytes, CpuId};
 use contend_harness::host_lock::HostLock;
-use contend_harness::program::{Instrument, ProfileOptions, Program};
+use contend_harness::program::{Instrument, ProfileOptions, Program, Turns};
 use contend_reports::terminal;
 
 use self::measure::Probing;
@@ -115,6 +115,21 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     files::save(output, &args.out, task.to_json())?;
     output.result(&task, || terminal::task(&task, &args.out))?;
     Ok(Exit::Success)
+}
+
+/// Profiles a program as the command does with no flags but `--budget` and `--turns`.
+pub(super) fn as_usual(
+    program: &Program,
+    budget: Option<Duration>,
+    turns: Option<Turns>,
+    output: &Output,
+) -> anyhow::Result<TaskFile> {
+    let mut options = ProfileOptions::default();
+    options.budget = budget.or(Some(DEFAULT_BUDGET));
+    let stop = interrupt::watch()?;
+    let _lock = HostLock::acquire(None, &stop, |message| output.note(message))?;
+    let probing = Probing { turns, may_overrun: budget.is_none() };
+    measure::measure(program, &options, Some(probing), output, &stop)
 }
 
 impl Args {
