@@ -30,7 +30,7 @@ use crate::output::Output;
 const RESIDENT_TIME: Duration = Duration::from_millis(15);
 
 /// The trial of forms lasts as long as the measurement, within these bounds. The shorter has room
-/// for the likeliest four forms, and the longer gives the closest contenders some eighty rounds.
+/// for the likeliest four forms, and the longer gives the closest contenders some sixty rounds.
 const MIN_TRIAL_TIME: Duration = Duration::from_millis(100);
 const MAX_TRIAL_TIME: Duration = Duration::from_secs(1);
 
