@@ -4,12 +4,12 @@ use serde_json::Value;
 
 use crate::support::{Scratch, repository};
 
-fn case_file(name: &str) -> String {
+pub(crate) fn case_file(name: &str) -> String {
     repository("tests/cases").join(name).to_str().unwrap().into()
 }
 
 /// Whether `found` holds all that is `expected`. `$between` takes a range, and `$holds` an interval.
-fn matches(expected: &Value, found: &Value) -> bool {
+pub(crate) fn matches(expected: &Value, found: &Value) -> bool {
     let number = |value: &Value| value.as_f64().unwrap_or(f64::NAN);
     if let Some(ends) = expected.get("$between") {
         return (number(&ends[0])..=number(&ends[1])).contains(&number(found));
