@@ -16,12 +16,13 @@ Examples:
   contend fit contend-results/measurements.csv --out profile.json
   contend fit runs.csv mlc.txt --out profile.json
 
-A CSV file needs the columns task, cores, and bandwidth_gbs or seconds. Rows with the same run ran together.";
+A CSV file needs the columns task, cores, and bandwidth_gbs or seconds. Rows with the same run ran together.
+A plain table needs only threads and a bandwidth with its unit, such as `threads,bandwidth (MB/s)`.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// Measurements as CSV, or the output of Intel MLC, STREAM, likwid-bench or Mess
+    /// Measurements as CSV, or the output of a tool that `contend import` reads, such as Intel MLC or STREAM
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Where to write the profile

@@ -15,8 +15,9 @@ Examples:
   contend import stream.txt --cores 16 --write-allocate no --out stream.csv
   contend import perf.txt --json
 
-Formats, found by content: Intel MLC's loaded latency, STREAM, likwid-bench, Mess curves,
-perf stat, and tables of measurements. `contend fit` reads them all directly.";
+Formats, found by content: tables of threads and bandwidth or of run times, Intel MLC, STREAM,
+BabelStream, TheBandwidthBenchmark, likwid-bench, multiload, Mess curves, perf stat,
+likwid-perfctr, pcm-memory and hyperfine. `contend fit` reads them all directly.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]

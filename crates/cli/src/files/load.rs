@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use clap::builder::BoolishValueParser;
-use contend_formats::import::{Options, load_measurements};
+use contend_formats::import::{Loaded, Options, load_measurements, reconcile};
 use contend_formats::measurements::Measurements;
 use contend_formats::parse;
 use contend_formats::units::Bytes;
@@ -18,7 +18,7 @@ pub(crate) struct ImportArgs {
     #[arg(long, visible_alias = "threads", value_name = "N")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=65_536))]
     cores: Option<u32>,
-    /// Whether a store first reads its line, which some ARM cores and compilers avoid [default: by the kernel's name]
+    /// Whether a store first reads its line, which some ARM cores and compilers avoid. In a plain table, yes adds that traffic [default: by the kernels' names and rates]
     #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     write_allocate: Option<bool>,
     /// The part of bus traffic that is writes, for kernels and curves that are not known
@@ -41,21 +41,25 @@ impl ImportArgs {
 
     /// Reads files of any known format as one set of measurements, and prints their warnings.
     pub(crate) fn load(&self, paths: &[PathBuf], output: &Output) -> anyhow::Result<Measurements> {
-        let mut parts: Vec<(&PathBuf, Measurements)> = Vec::new();
+        let (mut kept, mut files) = (Vec::<&PathBuf>::new(), Vec::<Loaded>::new());
         for path in paths {
             let loaded = load_measurements(path, &self.options())?;
             loaded.warnings.iter().for_each(|warning| output.warning(warning));
             // A copy would pass for a repeat without noise.
-            match parts.iter().find(|(_, earlier)| *earlier == loaded.measurements) {
-                Some((twin, _)) => output.warning(format_args!(
+            match files.iter().position(|earlier| earlier.measurements == loaded.measurements) {
+                Some(twin) => output.warning(format_args!(
                     "{} holds the same figures as {}, so it is left out",
                     path.display(),
-                    twin.display()
+                    kept[twin].display()
                 )),
-                None => parts.push((path, loaded.measurements)),
+                None => {
+                    kept.push(path);
+                    files.push(loaded);
+                }
             }
         }
-        let mut parts = parts.into_iter();
+        reconcile(&mut files)?.iter().for_each(|warning| output.warning(warning));
+        let mut parts = kept.into_iter().zip(files.into_iter().map(|file| file.measurements));
         let (_, mut all) = parts.next().context("name at least one file of measurements")?;
         for (path, part) in parts {
             all.merge(part).map_err(|error| error.in_file(path))?;

@@ -67,6 +67,10 @@ impl<'a> Document<'a> {
         Ok(Self { value: json::value(&strict)?, source: Source::Json(strict) })
     }
 
+    pub(crate) fn value(&self) -> &Value {
+        &self.value
+    }
+
     /// A top-level field, in any spelling.
     pub(crate) fn field(&self, name: &str) -> Option<&Value> {
         let name = fold(name);

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 
 use crate::limits;
 use crate::number::{Marks, whole};
-use crate::units::Gbs;
 
 /// No tool prints longer lines, and a log's other lines need not be searched.
 const MAX_LINE_BYTES: usize = 4096;
@@ -44,11 +43,6 @@ impl<'a> Line<'a> {
     pub(super) fn has(&self, phrase: &str) -> bool {
         self.after(phrase).is_some()
     }
-
-    /// The first word after a phrase and any `=` or `:`.
-    pub(super) fn word_after(&self, phrase: &str) -> Option<&'a str> {
-        self.after(phrase)?.trim_start_matches(['=', ':']).split_whitespace().next()
-    }
 }
 
 /// A count of threads or processes.
@@ -64,11 +58,6 @@ pub(super) fn number(word: &str) -> Option<f64> {
 
 pub(super) fn count(word: &str) -> Option<u64> {
     whole(number(word)?)
-}
-
-/// A rate in MB/s, if it is one that a machine could give.
-pub(super) fn megabytes_per_second(word: &str) -> Option<Gbs> {
-    number(word).filter(|rate| *rate <= 1e9).map(|rate| Gbs(rate / 1000.0))
 }
 
 /// How many digits follow the decimal mark. A tool always prints the same number, so fewer show a cut.

@@ -13,26 +13,36 @@
 //! # Ok::<(), contend_formats::Error>(())
 //! ```
 
+mod counts;
 mod detect;
-mod likwid;
+mod found;
+mod hyperfine;
 mod log;
 mod mess;
-mod mlc;
+mod named_bytes;
+mod nodes;
 pub mod perf;
 mod reading;
 mod rows;
-mod stream;
+mod scan;
+mod setups;
+mod stores;
+mod tools;
+mod unread;
 
 use std::path::Path;
 
 use serde::Serialize;
 
+pub use self::counts::Counts;
 use self::detect::Content;
-pub use self::reading::{Format, Options, Reading};
+use self::found::Found;
+use self::reading::Detail;
+pub use self::reading::{Format, NodePair, Options, Reading};
 use crate::machine::Origin;
-use crate::measurements::Measurements;
-use crate::warning::Warning;
-use crate::{Error, text};
+use crate::measurements::{Measurements, Row};
+use crate::warning::{Unsplit, Warning};
+use crate::{Error, plausible, text};
 
 /// What a file says, before anything is left out for fitting.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -44,6 +54,12 @@ pub struct Imported {
     pub origin: Option<Origin>,
     /// The results.
     pub rows: Vec<Reading>,
+    /// The most traffic that all cores could draw, for each mix of reads and writes.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub peaks: Vec<Reading>,
+    /// The latency and bandwidth between memory nodes.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub nodes: Vec<NodePair>,
     /// The counts in each run of `perf stat`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub runs: Vec<perf::PerfStat>,
@@ -58,16 +74,19 @@ impl From<Content> for Imported {
                 format: Format::Csv,
                 origin: Some(table.conditions.origin).filter(|&origin| origin != Origin::Imported),
                 rows: table.rows.into_iter().map(Reading::from).collect(),
+                peaks: Vec::new(),
+                nodes: Vec::new(),
                 runs: Vec::new(),
                 warnings,
             },
-            Content::Tools(found, runs) => Self {
-                format: found.rows.first().map_or(Format::Csv, |row| row.format),
-                origin: None,
-                rows: found.rows,
-                runs,
-                warnings: found.warnings,
-            },
+            Content::Tools(found, runs) => {
+                // Only MLC gives nodes, and it may give nothing else.
+                let format = found.rows.first().map_or(Format::Mlc, |row| row.format);
+                let (peaks, rows) =
+                    found.rows.into_iter().partition(|row| row.detail == Detail::Peak);
+                let nodes = found.nodes.into_values().collect();
+                Self { format, origin: None, rows, peaks, nodes, runs, warnings: found.warnings }
+            }
         }
     }
 }
@@ -80,6 +99,8 @@ pub struct Loaded {
     pub measurements: Measurements,
     /// What was left out or assumed, each with its remedy.
     pub warnings: Vec<String>,
+    /// Another tool's results, which [`reconcile`] sets beside those of other files.
+    found: Option<Box<Found>>,
 }
 
 /// Reads the results in a file of any known format.
@@ -114,11 +135,54 @@ pub fn load_measurements(path: impl AsRef<Path>, options: &Options) -> Result<Lo
 
 /// Reads measurements from a text, as [`load_measurements`] does.
 pub fn parse_measurements(text: &str, options: &Options) -> Result<Loaded, Error> {
-    let (measurements, warnings) = match detect::content(text, options)? {
-        Content::Table(table, warnings) => (*table, warnings),
-        Content::Tools(found, _) => (rows::measurements(&found)?, found.warnings),
+    let mut found = match detect::content(text, options)? {
+        Content::Table(table, warnings) => {
+            return Ok(Loaded { measurements: *table, warnings, found: None });
+        }
+        Content::Tools(found, _) => found,
     };
-    Ok(Loaded { measurements, warnings })
+    let measurements = rows::measurements(&found, true)?;
+    let warnings = std::mem::take(&mut found.warnings);
+    if measurements.rows.is_empty() {
+        return Err(Error::new(format!("there is nothing to fit: {}", warnings.join("; "))));
+    }
+    Ok(Loaded { measurements, warnings, found: Some(found) })
+}
+
+/// Prepares several files for one fit, and returns the warnings. Results that differ in machine,
+/// stride or size are kept apart, as they are within a file.
+pub fn reconcile(files: &mut [Loaded]) -> Result<Vec<String>, Error> {
+    if files.len() < 2 {
+        return Ok(Vec::new());
+    }
+    let results = files.iter_mut().filter_map(|file| file.found.as_mut());
+    let mut warnings = setups::separate(&mut Vec::from_iter(results.flat_map(|own| &mut own.rows)));
+    // Run times are fitted on top of the machine, so they suit it with any number of nodes.
+    let has_traffic = |file: &&Loaded| file.measurements.rows.iter().any(Row::has_bandwidth);
+    let by_node = files.iter().filter(has_traffic).count() < 2;
+    for file in files.iter_mut() {
+        let Some(found) = &file.found else { continue };
+        file.measurements = rows::measurements(found, by_node)?;
+        if !by_node && nodes::count(found).is_ok_and(|count| count > 1) {
+            warnings.push(Warning::NodesNotFitted(Unsplit::OtherResults));
+        }
+    }
+    let rows = files.iter().flat_map(|file| &file.measurements.rows);
+    warnings.extend(plausible::names(rows.map(|row| row.task.as_str())));
+    let is_news = |warning: &String| {
+        !files.iter().flat_map(|file| &file.warnings).any(|said| said.ends_with(warning))
+    };
+    Ok(warnings.iter().map(Warning::to_string).filter(is_news).collect())
+}
+
+/// Reads a program's traffic from the output of `perf stat`, likwid-perfctr or pcm-memory.
+pub fn read_counts(path: impl AsRef<Path>) -> Result<Counts, Error> {
+    parse_counts(&text::read(&path)?).map_err(|error| error.in_file(path))
+}
+
+/// Reads a program's traffic from a text, as [`read_counts`] does.
+pub fn parse_counts(text: &str) -> Result<Counts, Error> {
+    counts::parse(text)
 }
 
 /// Parses a file, and names it in the error or the warnings.

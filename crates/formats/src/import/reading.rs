@@ -1,22 +1,14 @@
-//! One result of another tool, and the corrections that turn it into bus traffic.
+//! One result of another tool.
 
 use serde::{Serialize, Serializer};
 
 use crate::measurements::Row;
-use crate::units::{Bytes, Gbs, Nanos};
-use crate::warning::Warning;
-use crate::{Error, limits};
+use crate::units::{Bytes, Gbs, Nanos, NodeId};
 
-/// Without `Options::cache_bytes`, arrays up to this size are taken to fit in a server's cache.
-const DEFAULT_CACHE: u64 = 32 << 20;
-/// The same for each core's part of the arrays, since caches grow with the cores.
-const DEFAULT_CACHE_PER_CORE: u64 = 2 << 20;
-/// Some processors have caches this large, so smaller arrays deserve a warning.
-const LARGE_CACHE: Bytes = Bytes(512 << 20);
-/// More than any core draws from memory.
-const CACHE_GBS_PER_CORE: f64 = 150.0;
-/// Enough to show what is wrong with a file, however long.
-const MAX_WARNINGS: usize = 20;
+/// No tool's output names the size of a cache line, and nearly all machines have this one.
+pub(super) const LINE: Bytes = Bytes(64);
+/// The task of a pointer chase, named as `calibrate` names it.
+pub(super) const CHASE: &str = "chase";
 
 /// A format that is read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,7 +16,7 @@ const MAX_WARNINGS: usize = 20;
 pub enum Format {
     /// A table of measurements.
     Csv,
-    /// Intel Memory Latency Checker's loaded latency.
+    /// Intel Memory Latency Checker.
     Mlc,
     /// STREAM.
     Stream,
@@ -34,6 +26,18 @@ pub enum Format {
     Mess,
     /// `perf stat`.
     PerfStat,
+    /// BabelStream.
+    BabelStream,
+    /// TheBandwidthBenchmark.
+    BandwidthBenchmark,
+    /// multiload, of the multichase suite.
+    Multiload,
+    /// likwid-perfctr's MEM groups.
+    LikwidPerfctr,
+    /// Intel's pcm-memory.
+    PcmMemory,
+    /// hyperfine's JSON export.
+    Hyperfine,
 }
 
 impl Format {
@@ -46,12 +50,18 @@ impl Format {
             Self::LikwidBench => "likwid-bench",
             Self::Mess => "mess",
             Self::PerfStat => "perf-stat",
+            Self::BabelStream => "babelstream",
+            Self::BandwidthBenchmark => "bandwidth-benchmark",
+            Self::Multiload => "multiload",
+            Self::LikwidPerfctr => "likwid-perfctr",
+            Self::PcmMemory => "pcm-memory",
+            Self::Hyperfine => "hyperfine",
         }
     }
 
-    /// Whether the results are points of bandwidth-latency curves.
-    pub(super) fn gives_curves(self) -> bool {
-        matches!(self, Self::Mlc | Self::Mess)
+    /// Whether the tool counts a program's traffic, and runs no kernel of its own.
+    pub(super) fn counts_traffic(self) -> bool {
+        matches!(self, Self::PerfStat | Self::LikwidPerfctr | Self::PcmMemory)
     }
 }
 
@@ -67,7 +77,7 @@ impl Serialize for Format {
 pub struct Options {
     /// The cores that ran, for results without a thread count.
     pub cores: Option<u32>,
-    /// Whether a store first reads its line. `None` goes by the kernel's name.
+    /// Whether a store first reads its line. `None` goes by the kernel's name and rates.
     pub write_allocate: Option<bool>,
     /// The part of bus traffic that is writes, for kernels and curves that are not known.
     pub write_share: Option<f64>,
@@ -99,6 +109,64 @@ pub struct Reading {
     pub array_bytes: Option<Bytes>,
     /// Whether the arrays fit in a cache, so that the figure is not memory traffic.
     pub cache_resident: bool,
+    /// Whether write-allocate traffic was added. `None` where the question does not arise.
+    pub write_allocate: Option<bool>,
+    /// The time that the task took.
+    pub seconds: Option<f64>,
+    #[serde(skip)]
+    pub(super) detail: Detail,
+    #[serde(skip)]
+    pub(super) setup: Setup,
+    /// Whether it belongs with other results than the file's first, and so is not fitted.
+    #[serde(skip)]
+    pub(super) is_set_aside: bool,
+}
+
+/// What sort of result it is.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(super) enum Detail {
+    /// Copies of one task.
+    #[default]
+    Alone,
+    /// The same, and its latency is that of pointer chases that ran beside them.
+    Beside { chasers: u32 },
+    /// A point of a bandwidth-latency curve.
+    CurvePoint,
+    /// The most traffic that all cores could draw.
+    Peak,
+    /// A command, with the seconds of each of its runs.
+    Timed(Vec<f64>),
+}
+
+/// What must agree for two results to be repeats, besides the task, its threads and its arrays.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(super) struct Setup {
+    pub(super) host: Option<String>,
+    pub(super) processor: Option<String>,
+    pub(super) stride: Option<Bytes>,
+    /// The tool's flags that change what it measures.
+    pub(super) flags: String,
+    /// Whether it was held to some of the machine's CPUs or nodes.
+    pub(super) is_placed: bool,
+}
+
+/// What the cores of one node get from the memory of another, or from their own.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct NodePair {
+    /// The node of the cores.
+    pub node: NodeId,
+    /// The node of the memory.
+    pub memory_node: NodeId,
+    /// The time of one dependent load on an idle machine.
+    pub latency_ns: Option<Nanos>,
+    /// The most that all the node's cores could read.
+    pub bandwidth_gbs: Option<Gbs>,
+}
+
+/// The traffic of pointer chases, each of which has one line in flight.
+pub(super) fn chase_traffic(chasers: u32, latency: Nanos) -> Gbs {
+    Gbs(f64::from(chasers) * LINE.0 as f64 / latency.0)
 }
 
 impl Reading {
@@ -114,7 +182,17 @@ impl Reading {
             write_share: None,
             array_bytes: None,
             cache_resident: false,
+            write_allocate: None,
+            seconds: None,
+            detail: Detail::default(),
+            setup: Setup::default(),
+            is_set_aside: false,
         }
+    }
+
+    /// Whether it gives memory traffic to fit.
+    pub(super) fn is_fitted(&self) -> bool {
+        self.bandwidth_gbs.is_some() && !self.is_set_aside
     }
 }
 
@@ -125,111 +203,8 @@ impl From<Row> for Reading {
             cores: Some(row.cores).filter(|&cores| cores > 0),
             latency_ns: row.latency_ns,
             write_share: row.write_share,
+            seconds: row.seconds,
             ..Self::new(Format::Csv, row.task, bandwidth)
-        }
-    }
-}
-
-/// The arrays that a kernel names in one step.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Accesses {
-    pub(super) reads: f64,
-    pub(super) writes: f64,
-    pub(super) stores: Stores,
-}
-
-/// Whether a kernel's stores cost a read that it does not name.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Stores {
-    /// Ordinary stores to an array that is not read: the line is fetched first.
-    Allocating,
-    /// Stores that go around the cache.
-    Streaming,
-    /// Stores to a line that was just read.
-    InPlace,
-}
-
-/// The results and warnings of one file, as its readers find them.
-pub(super) struct Found {
-    pub(super) rows: Vec<Reading>,
-    pub(super) warnings: Vec<String>,
-    pub(super) options: Options,
-    /// Whether write-allocate traffic was added to any result.
-    pub(super) corrected: bool,
-}
-
-impl Found {
-    pub(super) fn new(options: &Options) -> Self {
-        Self { rows: Vec::new(), warnings: Vec::new(), options: options.clone(), corrected: false }
-    }
-
-    pub(super) fn warn(&mut self, warning: Warning) {
-        self.pass_on(warning.to_string());
-    }
-
-    /// Adds a warning that a public type already holds as text.
-    pub(super) fn pass_on(&mut self, warning: String) {
-        if self.warnings.len() < MAX_WARNINGS && !self.warnings.contains(&warning) {
-            self.warnings.push(warning);
-        }
-    }
-
-    /// Adds a result, with what the options supply.
-    pub(super) fn push(&mut self, mut reading: Reading) -> Result<(), Error> {
-        limits::check_rows(self.rows.len())?;
-        reading.cores = reading.cores.or(self.options.cores);
-        reading.write_share = reading.write_share.or(self.options.write_share);
-        reading.cache_resident |= self.fits_in_cache(&reading);
-        if reading.cache_resident {
-            reading.bandwidth_gbs = None;
-        }
-        self.rows.push(reading);
-        Ok(())
-    }
-
-    /// Adds the result of a kernel that counts only the bytes that it names.
-    pub(super) fn push_kernel(
-        &mut self,
-        mut reading: Reading,
-        accesses: Accesses,
-    ) -> Result<(), Error> {
-        let Accesses { reads, writes, stores } = accesses;
-        let allocates = stores != Stores::InPlace
-            && self.options.write_allocate.unwrap_or(stores == Stores::Allocating);
-        let bus = reads + writes * if allocates { 2.0 } else { 1.0 };
-        reading.bandwidth_gbs = reading.reported_gbs.map(|gbs| Gbs(gbs.0 * bus / (reads + writes)));
-        reading.write_share = Some(writes / bus);
-        self.corrected |= allocates && writes > 0.0;
-        self.push(reading)
-    }
-
-    fn fits_in_cache(&self, reading: &Reading) -> bool {
-        let cores = reading.cores.unwrap_or(1);
-        let limit = match self.options.cache_bytes {
-            // A cache still serves much of an array that is a little larger than itself.
-            Some(cache) => cache.0.saturating_mul(2),
-            None => DEFAULT_CACHE.max(DEFAULT_CACHE_PER_CORE * u64::from(cores)),
-        };
-        let too_fast = self.options.cache_bytes.is_none()
-            && reading.cores.is_some()
-            && reading
-                .reported_gbs
-                .is_some_and(|gbs| gbs.0 > CACHE_GBS_PER_CORE * f64::from(cores));
-        reading.array_bytes.is_some_and(|bytes| bytes.0 < limit) || too_fast
-    }
-
-    pub(super) fn warn_of_caches(&mut self) {
-        let (cached, rest): (Vec<_>, Vec<_>) = self.rows.iter().partition(|row| row.cache_resident);
-        let results = cached.len();
-        let largest_array = cached.iter().filter_map(|row| row.array_bytes).max();
-        let smallest = rest.iter().filter_map(|row| row.array_bytes).min();
-        if results > 0 {
-            self.warn(Warning::CacheResident { results, total: self.rows.len(), largest_array });
-        }
-        if self.options.cache_bytes.is_none()
-            && let Some(smallest_array) = smallest.filter(|&size| size < LARGE_CACHE)
-        {
-            self.warn(Warning::PerhapsCacheResident { smallest_array });
         }
     }
 }

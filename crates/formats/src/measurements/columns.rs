@@ -15,12 +15,20 @@ use crate::{Error, limits, parse};
 /// Stands before a list of CPUs, since a spreadsheet would take a bare `1-4` for a date.
 pub(super) const CPUS_PREFIX: &str = "cpus ";
 
+/// What a plain table leaves to its header.
+pub(super) struct Spelling {
+    pub(super) bandwidth: Range,
+    /// The task of a table without a column for it.
+    pub(super) unnamed_task: Option<String>,
+}
+
 macro_rules! columns {
     (common: $($common:ident)*; own: $($own:ident)*) => {
         /// Where each column stands in one file.
         pub(super) struct Columns {
             $(pub(super) $common: Column,)*
             $(pub(super) $own: Column,)*
+            pub(super) spelling: Spelling,
         }
 
         /// The columns that any table may have.
@@ -35,6 +43,7 @@ macro_rules! columns {
                 Ok(Self {
                     $($common: header.column(stringify!($common))?,)*
                     $($own: own(stringify!($own))?,)*
+                    spelling: Spelling { bandwidth: Range::BANDWIDTH, unnamed_task: None },
                 })
             }
         }
@@ -60,15 +69,20 @@ impl Columns {
             record.text(column).map(if self.are_ours() { cell::unescape } else { str::to_owned })
         };
         let has_times = self.seconds.index.is_some();
-        let bandwidth = match record.number(self.bandwidth_gbs, Range::BANDWIDTH)? {
-            None if !has_times => Some(record.required(self.bandwidth_gbs, Range::BANDWIDTH)?),
+        let unnamed = || self.spelling.unnamed_task.clone().filter(|_| self.task.index.is_none());
+        let bandwidth = match record.number(self.bandwidth_gbs, self.spelling.bandwidth)? {
+            None if !has_times => {
+                Some(record.required(self.bandwidth_gbs, self.spelling.bandwidth)?)
+            }
             bandwidth => bandwidth,
         };
         // Beside a bandwidth, a user's `seconds` is how long a benchmark ran, and no fixed work.
         let may_be_timed = self.are_ours() || bandwidth.is_none();
         let row = Row {
             run: text(self.run),
-            task: text(self.task).ok_or_else(|| record.unexpected(self.task, "a name"))?,
+            task: text(self.task)
+                .or_else(unnamed)
+                .ok_or_else(|| record.unexpected(self.task, "a name"))?,
             cores: record
                 .count(self.cores)?
                 .ok_or_else(|| record.unexpected(self.cores, "a whole number"))?,
@@ -103,11 +117,11 @@ impl Columns {
         let on_curve = row.family == Some(Family::Load) && row.latency_ns.is_some();
         // A worker that was kept off its CPU did no work, and its row is kept only as a record.
         let fitted = row.disturbed.is_none();
-        if row.cores > limits::CORES || (row.cores == 0 && !on_curve) {
+        if row.cores > limits::CORES || (row.cores == 0 && !on_curve && !row.is_peak()) {
             let form = format!("a whole number from 1 to {}", limits::CORES);
             Err(record.unexpected(self.cores, &form))
         } else if fitted && has_bandwidth && row.bandwidth_gbs.0 < 1e-12 && !on_curve {
-            Err(record.unexpected(self.bandwidth_gbs, "GB/s above 0, or no row for a failed run"))
+            Err(record.unexpected(self.bandwidth_gbs, "a rate above 0, or no row for a failed run"))
         } else if fitted && row.latency_ns.is_some_and(|latency| latency.0 < 1e-3) {
             Err(record.unexpected(self.latency_ns, "nanoseconds above 0, or an empty cell"))
         } else if !row.cpus.is_empty() && row.cpus.len() != row.cores as usize {

@@ -3,7 +3,10 @@
 mod cell;
 mod columns;
 mod merge;
+pub(crate) mod plain;
 pub(crate) mod read;
+mod setups;
+mod titles;
 mod write;
 
 use schemars::JsonSchema;
@@ -124,6 +127,7 @@ pub struct Row {
     /// The kind of experiment. `None` is `cores` or `mix`, as the run's rows show.
     /// In family `load` with `latency_ns`, the row is a point of a bandwidth-latency curve:
     /// `bandwidth_gbs` is all traffic on the memory, and `cores` may be 0 for unknown.
+    /// With `cores` 0 and no latency it is a peak: the most that all the node's cores could draw.
     pub family: Option<Family>,
     /// Whether the run was set aside for validation. It is then never fitted on.
     pub withheld: bool,
@@ -155,6 +159,11 @@ impl Row {
     /// Whether it gives a bandwidth. That of a point on a bandwidth-latency curve may be 0.
     pub fn has_bandwidth(&self) -> bool {
         self.bandwidth_gbs.0 != 0.0 || self.latency_ns.is_some()
+    }
+
+    /// Whether it is the most traffic that all of a node's cores could draw, however many they are.
+    pub fn is_peak(&self) -> bool {
+        self.family == Some(Family::Load) && self.cores == 0 && self.latency_ns.is_none()
     }
 
     /// Whether it holds no figure: a neighbour that ran and was not timed.

@@ -3,12 +3,13 @@
 use std::collections::{HashMap, HashSet};
 
 use super::columns::{Columns, OWN};
+use super::setups::Setups;
 use super::{Measurements, Row, cell};
 use crate::error::quoted;
 use crate::machine::{Conditions, Origin};
 use crate::sheet::{Column, Header, Record, Sheet};
 use crate::warning::Warning;
-use crate::{Error, document, version};
+use crate::{Error, document, plausible, version};
 
 /// The columns that every table of measurements has.
 pub(crate) const REQUIRED: [&str; 3] = ["task", "cores", "bandwidth_gbs"];
@@ -30,8 +31,11 @@ pub(crate) fn read(header: Header<'_>) -> Result<(Measurements, Vec<Warning>), E
     let instrument = header.column("instrument").unwrap_or(columns.instrument);
     let fractional =
         [columns.bandwidth_gbs, columns.seconds, columns.latency_ns, columns.write_share];
-    let mut reading = Reading::default();
-    let visit = |record: &Record<'_>| reading.take(record, &columns, instrument);
+    let (mut reading, mut setups) = (Reading::default(), Setups::of(&header));
+    let visit = |record: &Record<'_>| {
+        setups.note(record);
+        reading.take(record, &columns, instrument)
+    };
     warnings.extend(Sheet::new(header)?.each_row(&fractional, visit)?);
     if reading.rows.is_empty() {
         return Err(no_rows);
@@ -39,7 +43,8 @@ pub(crate) fn read(header: Header<'_>) -> Result<(Measurements, Vec<Warning>), E
     check_neighbours(&reading.rows)?;
     if !columns.are_ours() {
         warnings.extend(task_twice_in_a_run(&reading.rows));
-        warnings.extend(wrong_unit(&reading.rows));
+        warnings.extend(plausible::rows(&reading.rows, false));
+        warnings.extend(setups.warnings(&reading.rows));
     }
     let mut conditions = reading.conditions.unwrap_or_default();
     conditions.origin =
@@ -164,15 +169,4 @@ fn task_twice_in_a_run(rows: &[Row]) -> Option<Warning> {
     let mut members = rows.iter().filter_map(|row| Some((row.run.as_ref()?, &row.task)));
     let (run, task) = members.find(|member| !seen.insert(*member))?;
     Some(Warning::TaskTwiceInRun { task: task.clone(), run: run.clone() })
-}
-
-fn wrong_unit(rows: &[Row]) -> Option<Warning> {
-    /// Several times what any core draws from memory.
-    const MAX_GBS_PER_CORE: f64 = 500.0;
-    let row =
-        rows.iter().find(|row| row.bandwidth_gbs.0 > MAX_GBS_PER_CORE * f64::from(row.cores))?;
-    Some(Warning::ImplausibleBandwidth {
-        task: row.task.clone(),
-        max_gbs_per_core: MAX_GBS_PER_CORE,
-    })
 }

@@ -8,11 +8,16 @@ use crate::{Error, limits};
 
 const SEPARATORS: [u8; 5] = *b",;\t| ";
 const MAX_LINE_BYTES: usize = limits::LINE_BYTES.0 as usize;
+/// A header that is known only by the sense of its titles is short, and near the top.
+const MAX_TITLED_BYTES: usize = 2048;
+const MAX_LINES_ABOVE_TITLES: usize = 1000;
 
 /// The line that names a table's columns.
 pub(crate) struct Header<'a> {
     /// The names, folded.
     names: Vec<String>,
+    /// The same as they were written.
+    titles: Vec<String>,
     /// A space stands for any run of white space.
     pub(super) separator: u8,
     pub(super) line: usize,
@@ -33,12 +38,37 @@ impl<'a> Header<'a> {
                 return None;
             }
             SEPARATORS.into_iter().find_map(|separator| {
-                let names = names(row, separator)?;
-                let found = wanted.iter().filter(|name| names.contains(name)).count();
-                let header = Self { names, separator, line, body: &text[end..] };
+                let header = Self::new(titles(row, separator)?, separator, line, &text[end..]);
+                let found = wanted.iter().filter(|name| header.names.contains(name)).count();
                 (found >= min_found && !header.is_prose(row)).then_some(header)
             })
         })
+    }
+
+    /// The first line whose titles are accepted.
+    pub(crate) fn find_titled(text: &'a str, accept: impl Fn(&[String]) -> bool) -> Option<Self> {
+        let mut end = 0;
+        text.split_inclusive('\n').zip(1..=MAX_LINES_ABOVE_TITLES).find_map(|(row, line)| {
+            end += row.len();
+            let mut separators = SEPARATORS.into_iter().filter(|_| row.len() <= MAX_TITLED_BYTES);
+            separators.find_map(|separator| {
+                let titles =
+                    if separator == b' ' { spaced_titles(row) } else { titles(row, separator)? };
+                let is_figure = |title: &String| title.parse::<f64>().is_ok();
+                let is_header = accept(&titles) && !titles.iter().any(is_figure);
+                let header = Self::new(titles, separator, line, &text[end..]);
+                (is_header && !header.is_prose(row)).then_some(header)
+            })
+        })
+    }
+
+    fn new(titles: Vec<String>, separator: u8, line: usize, body: &'a str) -> Self {
+        let names = titles.iter().map(|title| fold(title)).collect();
+        Self { names, titles, separator, line, body }
+    }
+
+    pub(crate) fn titles(&self) -> &[String] {
+        &self.titles
     }
 
     /// A title or a comment may name the columns too, but the line below it is then the header.
@@ -89,14 +119,29 @@ impl<'a> Header<'a> {
     }
 }
 
-fn names(row: &str, separator: u8) -> Option<Vec<String>> {
+fn titles(row: &str, separator: u8) -> Option<Vec<String>> {
+    let title = |cell: &str| cell.trim().to_owned();
     Some(if separator == b' ' {
-        row.trim_start_matches(['#', ' ']).split_whitespace().map(fold).collect()
+        row.trim_start_matches(['#', ' ']).split_whitespace().map(title).collect()
     } else if row.contains('"') {
-        reader(row, separator).records().next()?.ok()?.iter().map(fold).collect()
+        reader(row, separator).records().next()?.ok()?.iter().map(title).collect()
     } else {
-        row.split(char::from(separator)).map(fold).collect()
+        row.split(char::from(separator)).map(title).collect()
     })
+}
+
+/// Titles with spaces inside them: wider gaps part them, or else a unit in brackets joins its title.
+fn spaced_titles(row: &str) -> Vec<String> {
+    let row = row.trim_start_matches(['#', ' ']).trim();
+    let gap = if row.contains("  ") { "  " } else { " " };
+    let mut titles: Vec<String> = Vec::new();
+    for part in row.split(gap).map(str::trim).filter(|part| !part.is_empty()) {
+        match titles.last_mut().filter(|_| part.starts_with(['(', '['])) {
+            Some(title) => *title = format!("{title} {part}"),
+            None => titles.push(part.to_owned()),
+        }
+    }
+    titles
 }
 
 pub(super) fn reader(text: &str, delimiter: u8) -> Reader<&[u8]> {

@@ -5,6 +5,7 @@ use csv::StringRecord;
 use crate::Error;
 use crate::error::quoted;
 use crate::number::{Fault, Marks, whole};
+use crate::rate::RateUnit;
 
 /// How spreadsheets, R, pandas and people write "no value" among numbers.
 const MISSING: [&str; 11] =
@@ -26,8 +27,12 @@ pub(crate) struct Range {
     form: &'static str,
     /// The unit that may follow the number, and what it divides the number by.
     unit: (&'static str, f64),
+    /// What every number is divided by.
+    scale: f64,
     /// Whether values in the thousands are usual.
     large: bool,
+    /// Whether values under a thousand are so rare that `12,345` has grouped digits.
+    grouped: bool,
 }
 
 impl Range {
@@ -36,7 +41,9 @@ impl Range {
         high: 1e6,
         form: "GB/s, from 0 to 1000000",
         unit: ("GB/s", 1.0),
+        scale: 1.0,
         large: false,
+        grouped: false,
     };
     pub(crate) const TIME: Self = Self {
         high: 1e12,
@@ -50,7 +57,9 @@ impl Range {
         high: 1e9,
         form: "seconds above 0, or an empty cell for a neighbour that was not timed",
         unit: ("s", 1.0),
+        scale: 1.0,
         large: true,
+        grouped: false,
     };
     /// A smaller figure is in another unit.
     pub(crate) const BYTES: Self = Self {
@@ -58,7 +67,9 @@ impl Range {
         high: 1e15,
         form: "bytes from 1024 up, or a size such as 32MB",
         unit: ("B", 1.0),
+        scale: 1.0,
         large: true,
+        grouped: false,
     };
     pub(crate) const SHARE: Self = Self {
         high: 1.0,
@@ -77,6 +88,19 @@ impl Range {
     };
     pub(crate) const COUNT: Self =
         Self { high: u32::MAX as f64, form: "a whole number", unit: ("", 1.0), ..Self::TIME };
+
+    /// Bandwidths that are written in a unit, and read as GB/s.
+    pub(crate) fn bandwidth_in(unit: RateUnit) -> Self {
+        let large = unit.per_gbs() > 100.0;
+        Self {
+            form: "a rate in the header's unit, up to 1000000 GB/s",
+            unit: (unit.name, 1.0),
+            scale: unit.per_gbs(),
+            large,
+            grouped: large,
+            ..Self::BANDWIDTH
+        }
+    }
 }
 
 /// One row of data.
@@ -103,7 +127,8 @@ impl Record<'_> {
             None => (cell, 1.0),
         };
         let parse = if range.large { Marks::parse } else { Marks::parse_small };
-        match parse(self.marks, digits).map(|value| value / divisor) {
+        let marks = if range.grouped { self.marks.or(Marks::POINT) } else { self.marks };
+        match parse(marks, digits).map(|value| value / divisor / range.scale) {
             Ok(value) if (range.low..=range.high).contains(&value) => Ok(Some(value)),
             Err(Fault::Ambiguous) => Err(Error::new(format!(
                 "{} is {}, which is ambiguous; use one decimal mark in the whole file, and do not \

@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use contend_calibration::predict::Predictor;
-use contend_formats::import::perf;
+use contend_formats::import::{self, Counts, Format};
 use contend_formats::parse;
 use contend_formats::profile::Profile;
+use contend_formats::task::TaskFile;
 use contend_formats::units::{Bytes, CpuId};
 use contend_harness::host_lock::HostLock;
 use contend_harness::program::{Instrument, ProfileOptions, Program, Turns};
@@ -26,7 +27,7 @@ Examples:
   contend profile --out xz.json -- xz -c big.tar
   contend profile --out job.json --budget 5m -- ./job input.dat
   contend profile --out sort.json -- sh -c 'sort < words.txt'
-  contend profile --out job.json --perf-stat counts.txt
+  contend profile --out job.json --counts perf.txt
 
 The command runs several times, alone and beside probes, with no shell and no input, and its output
 is discarded.";
@@ -51,8 +52,11 @@ pub(crate) struct Args {
     /// What gives the traffic [default: the first of these that works]
     #[arg(long, value_enum)]
     instrument: Option<Choice>,
-    /// Take the traffic from a `perf stat` output. The command may then be left out
+    /// Take the traffic from the output of `perf stat`, likwid-perfctr or pcm-memory. The command may then be left out
     #[arg(long, value_name = "FILE", conflicts_with = "instrument")]
+    counts: Option<PathBuf>,
+    /// The same as --counts
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["instrument", "counts"])]
     perf_stat: Option<PathBuf>,
     /// The most time to take, such as 20s or 5m [default: 60s, or six runs of a longer command]
     #[arg(long, value_name = "TIME", value_parser = parse::duration)]
@@ -72,7 +76,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     run: RunArgs,
     /// The program and its arguments
-    #[arg(trailing_var_arg = true, required_unless_present = "perf_stat")]
+    #[arg(trailing_var_arg = true, required_unless_present_any = ["counts", "perf_stat"])]
     command: Vec<String>,
 }
 
@@ -129,7 +133,9 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     files::check_writable(&args.out)?;
     let profile = args.profile.as_ref().map(Profile::load).transpose()?;
     let predictor = profile.as_ref().map(Predictor::new).transpose()?;
-    let options = args.options()?;
+    let counts =
+        args.counts.as_ref().or(args.perf_stat.as_ref()).map(import::read_counts).transpose()?;
+    let options = args.options(counts.as_ref());
     let stop = interrupt::watch()?;
     let lock = || HostLock::acquire(None, &stop, |message| output.note(message));
     let _lock = (!args.command.is_empty()).then(lock).transpose()?;
@@ -137,6 +143,9 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     let program = args.run.apply(Program::new(args.command.clone()));
     let mut task = measure::measure(&program, &options, args.probing(), output, &stop)
         .with_context(|| format!("{} was not written", args.out.display()))?;
+    if let Some(counts) = &counts {
+        credit(&mut task, counts, output);
+    }
     let stem = || args.out.file_stem().unwrap_or_default().to_string_lossy().into_owned();
     task.name = args.name.clone().unwrap_or_else(stem);
     task.parameters = predictor.map(|predictor| predictor.describe(&task)).unwrap_or_default();
@@ -145,11 +154,27 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     Ok(Exit::Success)
 }
 
+/// Names the monitor, since the harness takes every monitor's counts for perf's.
+fn credit(task: &mut TaskFile, counts: &Counts, output: &Output) {
+    if counts.format != Format::PerfStat {
+        task.conditions.instruments.insert("bandwidth".into(), counts.format.name().into());
+    }
+    if counts.lacks_run_time && task.command.is_empty() {
+        let warning = format!(
+            "The output of {} gives no run time, so the task's seconds mean nothing. Its slowdowns \
+             do not need them; give the command to have it timed.",
+            counts.format.name()
+        );
+        output.warning(&warning);
+        task.conditions.warnings.push(warning);
+    }
+}
+
 impl Args {
-    fn options(&self) -> anyhow::Result<ProfileOptions> {
+    fn options(&self, counts: Option<&Counts>) -> ProfileOptions {
         let mut options = ProfileOptions::default();
-        options.instrument = match (&self.perf_stat, self.instrument) {
-            (Some(path), _) => Instrument::PerfStat(Box::new(perf::read(path)?)),
+        options.instrument = match (counts, self.instrument) {
+            (Some(counts), _) => Instrument::PerfStat(Box::new(counts.stat.clone())),
             (None, Some(Choice::Counters)) => Instrument::Counters,
             (None, Some(Choice::Cachegrind)) => Instrument::Cachegrind,
             (None, Some(Choice::Probes)) => Instrument::Probes,
@@ -160,7 +185,7 @@ impl Args {
         options.simulated_cache = self.cache_size;
         let probes_cache = self.probing().is_some();
         options.budget = self.budget.or(probes_cache.then_some(DEFAULT_BUDGET));
-        Ok(options)
+        options
     }
 
     fn probing(&self) -> Option<Probing> {

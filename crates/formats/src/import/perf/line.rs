@@ -2,12 +2,15 @@
 
 use crate::import::log;
 
-const MISSING: [&str; 2] = ["<not counted>", "<not supported>"];
+/// With `-x " "` only the second word is in the count's field.
+const MISSING: [&str; 4] = ["<not counted>", "<not supported>", "counted>", "supported>"];
+/// What people mostly give to `-x`.
+const SEPARATORS: [&str; 4] = [";", "\t", "|", ","];
 const UNITS: [&str; 11] =
     ["msec", "ms", "ns", "us", "MiB", "MB", "KiB", "GiB", "Bytes", "Joules", "mJ"];
 /// Names that show a line to be perf's even with no heading above it.
-const FAMILIAR: [&str; 7] =
-    ["task-clock", "cpu-clock", "cycles", "instructions", "cache-", "llc-", "cas_count"];
+const FAMILIAR: [&str; 8] =
+    ["task-clock", "cpu-clock", "cycles", "instructions", "cache-", "llc-", "cas_count", "cas_cmd"];
 
 /// One event's count on one CPU in one interval.
 #[derive(Debug, Clone, Default)]
@@ -150,17 +153,34 @@ fn plain_words(line: &str) -> Vec<String> {
 
 /// `[time,][place,[cpus,]]count,unit,event,[cgroup,][spread%,]run time,running%[,metric,its unit]`
 pub(super) fn separated(line: &str) -> Option<Count> {
-    [';', '\t', '|', ','].into_iter().filter(|&separator| line.contains(separator)).find_map(
-        |separator| {
-            let fields: Vec<&str> =
-                line.split(separator).map(|field| field.trim().trim_matches('"')).collect();
-            separated_fields(&fields, separator == ',')
-        },
-    )
+    let with = |separator: &str| {
+        let fields = line.split(separator).map(|field| field.trim().trim_matches('"'));
+        separated_fields(&Vec::from_iter(fields), separator)
+    };
+    let usual = SEPARATORS.into_iter().filter(|separator| line.contains(separator)).find_map(with);
+    usual.or_else(|| with(own_separator(line)?).filter(|count| count.running.is_some()))
 }
 
-/// With `commas`, a decimal comma has split each fraction into two fields.
-fn separated_fields(fields: &[&str], commas: bool) -> Option<Count> {
+/// Whatever stands between the counter's run time and its percentage, such as `/` in `9/100.00`.
+fn own_separator(line: &str) -> Option<&str> {
+    let is_digit = |c: char| c.is_ascii_digit();
+    // The first fraction may be a time or a count, so the search starts after the event's name.
+    let after_event = &line[line.find(char::is_alphabetic)?..];
+    after_event.match_indices(['.', ',']).find_map(|(at, _)| {
+        let (before, after) = (&after_event[..at], &after_event[at + 1..]);
+        let decimals = after.len() - after.trim_start_matches(is_digit).len();
+        let before_percent = before.trim_end_matches(is_digit);
+        let run_time = before_percent.trim_end_matches(|c: char| !c.is_alphanumeric());
+        let separator = &before_percent[run_time.len()..];
+        let is_percent = decimals == 2 && (1..=3).contains(&(before.len() - before_percent.len()));
+        (is_percent && run_time.ends_with(is_digit) && (1..=3).contains(&separator.len()))
+            .then_some(separator)
+    })
+}
+
+fn separated_fields(fields: &[&str], separator: &str) -> Option<Count> {
+    // A decimal comma among commas has split each fraction into two fields.
+    let commas = separator == ",";
     let last_word = |field: &'_ str| value(field).or_else(|| value(field.rsplit(' ').next()?));
     let at = fields.windows(3).position(|three| {
         last_word(three[0]).is_some()
@@ -177,20 +197,28 @@ fn separated_fields(fields: &[&str], commas: bool) -> Option<Count> {
     // A raw event such as `cpu/event=0x2e,umask=0x41/` holds commas of its own.
     let open = fields[at + 2].matches('/').count() == 1;
     let length = fields[at + 3..].iter().position(|field| field.contains('/')).filter(|_| open);
-    let (event, tail) = fields[at + 2..].split_at(length.map_or(1, |length| length + 2));
+    let length = match separator {
+        // These stand inside events' names too, which then reach up to the run time.
+        "/" | ":" => {
+            let is_figure = |field: &&str| field.starts_with(|c: char| c.is_ascii_digit());
+            fields[at + 2..].iter().position(is_figure)?
+        }
+        _ => length.map_or(1, |length| length + 2),
+    };
+    let (event, tail) = fields[at + 2..].split_at(length);
     let run_time =
         tail.windows(2).position(|pair| is_digits(pair[0]) && log::number(pair[1]).is_some());
     let percent = run_time.map(|run_time| fields.len() - tail.len() + run_time + 1);
     let running = percent.and_then(|at| fraction(at + 1, 2).or(log::number(fields[at])));
-    let metric =
-        fields.iter().position(|field| *field == "CPUs utilized").and_then(|at| at.checked_sub(1));
+    let metric = fields.iter().position(|field| matches!(*field, "CPUs utilized" | "CPUs"));
+    let metric = metric.and_then(|at| at.checked_sub(1));
     let mut count = Count {
         place: tail
             .first()
             .filter(|field| field.starts_with(|c: char| c == '/' || c.is_alphabetic()))
             .map_or("", |f| f)
             .to_owned(),
-        event: event.join(","),
+        event: event.join(separator),
         unit: unit.to_owned(),
         value: scaled.map(Some).or(last_word(fields[at]))?,
         running: running.filter(|&percent| percent <= 100.0).map(|percent| percent / 100.0),

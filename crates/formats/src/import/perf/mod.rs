@@ -13,6 +13,7 @@
 //! # Ok::<(), contend_formats::Error>(())
 //! ```
 
+mod controllers;
 mod line;
 mod runs;
 mod stat;
@@ -21,14 +22,12 @@ mod totals;
 use std::path::Path;
 
 pub use self::stat::{Event, PerfStat, Traffic};
+use super::found::Found;
 use super::log;
-use super::reading::{Format, Found, Reading};
-use crate::units::{Bytes, Gbs};
+use super::reading::{Format, LINE, Reading};
+use crate::units::Gbs;
 use crate::warning::Warning;
 use crate::{Error, limits, text};
-
-/// The output does not name the machine, and nearly all have lines of this size.
-const DEFAULT_LINE: Bytes = Bytes(64);
 
 /// Reads the first run in a file.
 pub fn read(path: impl AsRef<Path>) -> Result<PerfStat, Error> {
@@ -41,7 +40,7 @@ pub fn parse(text: &str) -> Result<PerfStat, Error> {
     let mut first = runs.next().ok_or_else(|| {
         Error::new(
             "there are no counts of `perf stat` here; record some with `perf stat -o FILE -e \
-             task-clock,cache-misses -- COMMAND`",
+             task-clock,cache-misses -- COMMAND`, `likwid-perfctr -g MEM` or `pcm-memory`",
         )
     })?;
     if runs.len() > 0 {
@@ -49,6 +48,15 @@ pub fn parse(text: &str) -> Result<PerfStat, Error> {
         first.warnings.push(Warning::PerfSeveralRuns(count).to_string());
     }
     Ok(first)
+}
+
+/// What a count that is not the controller's whole traffic leaves in doubt.
+pub(super) fn caveat(traffic: &Traffic) -> Warning {
+    if traffic.events == [stat::GENERIC_MISSES] {
+        Warning::PerfGenericMisses
+    } else {
+        Warning::PerfMissesOnly
+    }
 }
 
 /// Adds one result for each run, and returns the runs.
@@ -60,11 +68,11 @@ pub(super) fn read_into(log: &str, found: &mut Found) -> Result<Vec<PerfStat>, E
             Reading::new(Format::PerfStat, run.command.as_deref().unwrap_or("perf-stat"), None);
         let busy =
             run.busy_cores().map(|busy| busy.round().clamp(1.0, limits::CORES.into()) as u32);
-        reading.cores = found.options.cores.or(busy);
-        match (run.traffic(DEFAULT_LINE), run.seconds) {
+        (reading.cores, reading.seconds) = (found.options.cores.or(busy), run.seconds);
+        match (run.traffic(LINE), run.seconds) {
             (Ok(traffic), Some(seconds)) => {
                 if !traffic.at_controller {
-                    found.warn(Warning::PerfMissesOnly);
+                    found.warn(caveat(&traffic));
                 }
                 let gbs =
                     Some(traffic.bytes / seconds / 1e9).filter(|gbs| (1e-12..=1e6).contains(gbs));

@@ -123,9 +123,9 @@ impl Run {
         stat.system_wide |= self.counts.iter().any(Count::is_of_hardware);
         totals::add_up(&self.counts, &mut stat);
         let from_metric = || {
-            let clock =
-                self.counts.iter().find(|count| count.place.is_empty() && count.unit == "msec")?;
-            Some(clock.value? / 1e3 / clock.busy_cpus.filter(|&busy| busy >= USABLE_BUSY_CPUS)?)
+            let mut whole = self.counts.iter().filter(|count| count.place.is_empty());
+            let busy = whole.find_map(|count| count.busy_cpus)?;
+            Some(stat.cpu_seconds().filter(|_| busy >= USABLE_BUSY_CPUS)? / busy)
         };
         let seconds =
             intervals.or(stat.seconds).or(stat.event_seconds("duration_time")).or_else(from_metric);

@@ -2,25 +2,21 @@
 
 use serde::Serialize;
 
+use super::controllers::{CONTROLLERS, Controller, Events, READ_BYTES, TOTAL_BYTES, WRITE_BYTES};
 use crate::units::Bytes;
 use crate::{Error, parse};
 
-/// Events that count reads and writes at the memory controller.
-const CONTROLLER: [(&str, &str); 4] = [
-    ("cas_count_read", "cas_count_write"),
-    ("unc_m_cas_count.rd", "unc_m_cas_count.wr"),
-    ("data_reads", "data_writes"),
-    ("data_read", "data_write"),
-];
-/// What a controller moves for one command, whatever the processor's line.
-const BURST_BYTES: f64 = 64.0;
+/// The one event of misses that means something else on each vendor's processors.
+pub(super) const GENERIC_MISSES: &str = "cache-misses";
 /// Events that count last-level misses, the most complete first. An entry's events add up.
-const MISSES: [&[&str]; 6] = [
+const MISSES: [&[&str]; 8] = [
+    &["ls_any_fills_from_sys.dram_io_all"],
+    &["ls_any_fills_from_sys.mem_io_local", "ls_any_fills_from_sys.mem_io_remote"],
     &["longest_lat_cache.miss"],
     &["ll_cache_miss"],
     &["ll_cache_miss_rd"],
     &["l3d_cache_refill"],
-    &["cache-misses"],
+    &[GENERIC_MISSES],
     &["llc-load-misses", "llc-store-misses", "llc-prefetch-misses"],
 ];
 /// Events that count cycles stalled on memory, the most exact first. `stalled-cycles-backend` is none:
@@ -76,6 +72,24 @@ pub struct Traffic {
 }
 
 impl PerfStat {
+    /// The bytes that another tool counted at the memory controllers.
+    pub(in crate::import) fn of_controller(
+        bytes: f64,
+        write_share: Option<f64>,
+        seconds: f64,
+    ) -> Self {
+        let event = |name: &str, share: f64| Event {
+            name: name.into(),
+            unit: "B".into(),
+            count: Some(bytes * share),
+        };
+        let events = match write_share.filter(|&share| share < 1.0) {
+            Some(share) => vec![event(READ_BYTES, 1.0 - share), event(WRITE_BYTES, share)],
+            None => vec![event(TOTAL_BYTES, 1.0)],
+        };
+        Self { seconds: Some(seconds), system_wide: true, events, ..Self::default() }
+    }
+
     /// An event's total. `None` if it is absent or was never counted.
     pub fn count(&self, name: &str) -> Option<f64> {
         self.event(name)?.count
@@ -88,15 +102,25 @@ impl PerfStat {
     /// A time event's total in seconds.
     pub(super) fn event_seconds(&self, name: &str) -> Option<f64> {
         let event = self.event(name)?;
-        // Old versions print a clock's milliseconds with no unit.
-        let nanoseconds = event.unit == "ns" || (event.unit.is_empty() && !name.ends_with("clock"));
-        Some(event.count? / if nanoseconds { 1e9 } else { 1e3 })
+        let count = event.count?;
+        let per_second = match event.unit.to_lowercase().as_str() {
+            "ns" => 1e9,
+            "us" => 1e6,
+            // Without a unit, old versions print a clock's milliseconds to six decimals, and new
+            // ones its nanoseconds.
+            "" if count.fract() == 0.0 || !name.ends_with("clock") => 1e9,
+            _ => 1e3,
+        };
+        Some(count / per_second)
     }
 
     /// The program's CPU time over its run time.
     pub fn busy_cores(&self) -> Option<f64> {
-        let cpu = self.event_seconds("task-clock").or(self.event_seconds("cpu-clock"))?;
-        (!self.system_wide).then_some(cpu / self.seconds?)
+        (!self.system_wide).then_some(self.cpu_seconds()? / self.seconds?)
+    }
+
+    pub(super) fn cpu_seconds(&self) -> Option<f64> {
+        self.event_seconds("task-clock").or(self.event_seconds("cpu-clock"))
     }
 
     /// The share of cycles stalled on memory, if an event counted those.
@@ -108,37 +132,49 @@ impl PerfStat {
 
     /// The traffic, from the best events that were counted. `line` is the size of a cache line.
     pub fn traffic(&self, line: Bytes) -> Result<Traffic, Error> {
-        let at_controller = CONTROLLER.iter().find_map(|&events| self.controller_traffic(events));
+        let counted = CONTROLLERS.iter().filter_map(|events| self.controller_traffic(events));
+        // Reads alone serve only where nothing counted the writes too.
+        let at_controller = counted.min_by_key(|traffic| !traffic.at_controller);
         let misses = || MISSES.iter().find_map(|events| self.miss_traffic(events, line));
         at_controller.or_else(misses).ok_or_else(|| {
             Error::new(
                 "no event that shows memory traffic was counted; on a machine with hardware \
-                 counters, record cache-misses, LLC-load-misses, or uncore_imc/cas_count_read/ and \
-                 uncore_imc/cas_count_write/",
+                 counters, record cache-misses, LLC-load-misses, or the memory controller's reads \
+                 and writes, such as uncore_imc/cas_count_read/ or umc_cas_cmd.rd",
             )
         })
     }
 
-    fn controller_traffic(&self, (reads, writes): (&str, &str)) -> Option<Traffic> {
-        let bytes = |name| {
-            let event = self.event(name)?;
-            let unit = match event.unit.as_str() {
-                "" => BURST_BYTES,
-                unit => parse::size(&format!("1{unit}")).ok()?.0 as f64,
-            };
-            Some(event.count? * unit)
+    fn controller_traffic(&self, controller: &Controller) -> Option<Traffic> {
+        let (first, writes) = match *controller {
+            Controller::Apart { reads, writes } => (reads, self.bytes_in(writes)),
+            Controller::Together(all) => (all, None),
         };
-        let (read, written) = (bytes(reads).filter(|&read| read > 0.0)?, bytes(writes));
-        let total = read + written.unwrap_or(0.0);
+        let (bytes, mut events) = self.bytes_in(first).filter(|&(bytes, _)| bytes > 0.0)?;
+        let written = writes.as_ref().map(|&(written, _)| written);
+        let total = bytes + written.unwrap_or(0.0);
+        events.extend(writes.into_iter().flat_map(|(_, names)| names));
         Some(Traffic {
             bytes: total,
             write_share: written.map(|written| written / total),
-            events: [Some(reads), written.map(|_| writes)]
-                .into_iter()
-                .flatten()
-                .map(Into::into)
-                .collect(),
-            at_controller: written.is_some(),
+            events,
+            at_controller: written.is_some() || matches!(controller, Controller::Together(_)),
+        })
+    }
+
+    /// The bytes that some events counted, and their names. `None` if none was counted.
+    fn bytes_in(&self, events: Events) -> Option<(f64, Vec<String>)> {
+        [false, true].into_iter().find_map(|numbered| {
+            let (mut bytes, mut names) = (0.0, Vec::new());
+            for event in self.events.iter().filter(|event| events.hold(&event.name, numbered)) {
+                let Some(count) = event.count else { continue };
+                bytes += match event.unit.as_str() {
+                    "" => count * events.bytes,
+                    unit => count * parse::size(&format!("1{unit}")).ok()?.0 as f64,
+                };
+                names.push(event.name.clone());
+            }
+            (!names.is_empty()).then_some((bytes, names))
         })
     }
 

@@ -1,0 +1,79 @@
+//! multiload: a pointer chase, a streaming load, or the chase beside the load.
+
+use super::tool::Tool;
+use crate::Error;
+use crate::import::found::Found;
+use crate::import::reading::{CHASE, Detail, Format, chase_traffic};
+use crate::import::scan::Section::Table;
+use crate::import::scan::{Field, Grammar, Record, Rule};
+use crate::import::stores::{self, Kernel, KernelRun, Stores};
+use crate::units::{Bytes, Nanos};
+use crate::warning::Warning;
+
+pub(super) const TOOL: Tool = Tool {
+    format: Format::Multiload,
+    signs: &["chasethds"],
+    grammar: Grammar { name: "multiload", decimals: 0, rules: RULES },
+    kernels: &[
+        Kernel::new("stream-sum", 1, 0, Stores::InPlace),
+        Kernel::new("stream-copy", 1, 1, Stores::Unknown { allocates: true }),
+        Kernel::new("stream-triad", 2, 1, Stores::Unknown { allocates: true }),
+        // The C library streams large blocks.
+        Kernel::new("memcpy-libc", 1, 1, Stores::Unknown { allocates: false }),
+        Kernel::new("memset-libc", 0, 1, Stores::Unknown { allocates: false }),
+        Kernel::new("memsetz-libc", 0, 1, Stores::Unknown { allocates: false }),
+    ],
+    binary_sizes: false,
+    read,
+};
+
+const RULES: &[Rule] = &[
+    Rule::fact("stride {stride} $"),
+    Rule::heading(
+        "samples byte/thd chasethds chasens chasemibs chdeviate loadthds ldmaxmibs {unit}",
+    ),
+    Rule::result("# {buffer} {chasers} {latency} # # {threads} # {rate} # {chase} .. {kernel} $")
+        .within(&[Table]),
+    Rule::damaged("^ # # #"),
+];
+
+/// The chases that time one load after another, with nothing between them.
+const PLAIN_CHASES: [&str; 2] = ["simple", "chaseload"];
+
+fn read(tool: &Tool, records: Vec<Record<'_>>, found: &mut Found) -> Result<(), Error> {
+    let mut runs = Vec::new();
+    for record in &records {
+        let fields = &record.fields;
+        let latency = fields.number(Field::Latency).filter(|nanos| (0.01..=1e9).contains(nanos));
+        let chase = fields.threads(Field::Chasers).zip(latency.map(Nanos));
+        let (kernel, mut reading) = if fields.threads(Field::Threads).is_some() {
+            let name = fields.word(Field::Kernel).unwrap_or_default();
+            let Some(rate) = tool.rate(record, found) else { continue };
+            let kernel = tool.kernel(name).unwrap_or_else(|| {
+                found.warn(Warning::UnknownKernel(name.into()));
+                Kernel::UNKNOWN
+            });
+            let mut reading = tool.reading(fields, name, Some(rate));
+            if let Some((chasers, latency)) = chase {
+                (reading.latency_ns, reading.detail) = (Some(latency), Detail::Beside { chasers });
+            }
+            (kernel, reading)
+        } else if let Some((chasers, latency)) = chase {
+            let kind = fields.word(Field::Chase).unwrap_or_default();
+            let is_plain = PLAIN_CHASES.iter().any(|plain| plain.eq_ignore_ascii_case(kind));
+            let name = if is_plain { CHASE.into() } else { format!("{CHASE}-{kind}") };
+            let mut reading = tool.reading(fields, &name, None);
+            reading.cores = Some(chasers);
+            reading.latency_ns = is_plain.then_some(latency);
+            reading.bandwidth_gbs = Some(chase_traffic(chasers, latency));
+            (Kernel::new(CHASE, 1, 0, Stores::InPlace), reading)
+        } else {
+            found.warn(Warning::WithoutRate { tool: tool.grammar.name, line: record.line });
+            continue;
+        };
+        let bytes = fields.number(Field::Buffer).zip(reading.cores);
+        reading.array_bytes = bytes.map(|(each, cores)| Bytes((each * f64::from(cores)) as u64));
+        runs.push(KernelRun { table: record.table, kernel, reading });
+    }
+    stores::push_all(runs, found)
+}
