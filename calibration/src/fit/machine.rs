@@ -89,14 +89,14 @@ fn checked(row: &Row, line: Bytes) -> Result<Row, Error> {
         // Tools that time a chase often give no bandwidth for it. It has one load in flight a core.
         row.bandwidth_gbs = Gbs(f64::from(row.cores) * line.0 as f64 / latency.0);
     }
+    let is_idle_point = on_curve && !row.is_peak() && row.bandwidth_gbs.0 == 0.0;
     let fault = if row.disturbed.is_some() {
         return Ok(row);
     } else if row.cores == 0 && !on_curve {
         "cores is 0; expected at least 1".to_owned()
     } else if let Some(latency) = row.latency_ns.filter(|latency| !PLAUSIBLE.contains(&latency.0)) {
         format!("latency_ns is {}; expected a time above 0, in nanoseconds", latency.0)
-    } else if !(PLAUSIBLE.contains(&row.bandwidth_gbs.0) || on_curve && row.bandwidth_gbs.0 == 0.0)
-    {
+    } else if !(PLAUSIBLE.contains(&row.bandwidth_gbs.0) || is_idle_point) {
         format!("bandwidth_gbs is {}; expected a rate above 0, in GB/s", row.bandwidth_gbs.0)
     } else {
         return Ok(row);

@@ -131,6 +131,16 @@ pub(crate) fn curve_points<'a>(runs: &[&'a Run]) -> Vec<&'a Member> {
     points.filter(|member| member.row.latency_ns.is_some()).collect()
 }
 
+/// The most that another tool's senders could draw, for each kind of traffic and pair of nodes.
+pub(crate) fn peaks<'a>(runs: &[&'a Run]) -> Vec<&'a Member> {
+    runs.iter().flat_map(|run| &run.members).filter(|member| member.row.is_peak()).collect()
+}
+
+/// Both of those. Each of their names is a kind of traffic, with a weight of its own.
+pub(crate) fn loads<'a>(runs: &[&'a Run]) -> Vec<&'a Member> {
+    [curve_points(runs), peaks(runs)].concat()
+}
+
 /// The rows of one run, in the order of their tasks.
 type Repeat = Vec<Row>;
 
@@ -211,7 +221,8 @@ fn configuration(repeat: &Repeat, number: usize) -> String {
         let Row { task, site, spread, cpus, cores, chains, work, think_ns, working_sets, .. } = row;
         let family = row.family.filter(|family| !matches!(family, Family::Cores | Family::Mix));
         // Nothing tells two points of a foreign curve apart but their place in it.
-        let point = (family == Some(Family::Load) && think_ns.is_none()).then_some(number);
+        let point = (family == Some(Family::Load) && think_ns.is_none() && !row.is_peak())
+            .then_some(number);
         format!(
             "{:?}",
             (task, site, spread, cpus, cores, chains, work, think_ns, working_sets, family, point)

@@ -135,7 +135,7 @@ impl Beliefs<'_> {
     }
 
     fn curve_weights(&self, problem: &mut Problem) -> Option<()> {
-        let mut points = runs::curve_points(self.survey.runs);
+        let mut points = runs::loads(self.survey.runs);
         points.sort_by_key(|point| &point.row.task);
         for curve in points.chunk_by(|a, b| a.row.task == b.row.task) {
             let own = self.parameters.get(&curve_weight(&curve[0].row.task))?;

@@ -3,7 +3,7 @@
 //! MLC and Mess end a curve with every core sending as fast as it can. Where the memory was full by
 //! then, no program can draw more, however far the curve's shape could be extended.
 
-use crate::runs::{Member, Run, curve_points, heaviest};
+use crate::runs::{Member, Run, curve_points, heaviest, peaks};
 use crate::stats::largest;
 
 /// Points within this share of the most traffic lie on a plateau. Runs scatter by about half of it.
@@ -31,13 +31,17 @@ impl<'a> FullCurves<'a> {
         // Only our own curves say how long their senders paused.
         let mut points = curve_points(runs);
         points.retain(|point| point.row.think_ns.is_none());
-        let top = heaviest(points.iter().copied())?;
+        let peaks = peaks(runs);
+        let top = heaviest(points.iter().chain(&peaks).copied())?;
         let most = top.row.bandwidth_gbs.0;
         if runs.iter().any(|run| run.traffic().0 > most) {
             return None;
         }
         let show_idle = points.iter().any(|point| point.row.bandwidth_gbs.0 < LIGHT * most);
-        let lowest = points.iter().filter_map(latency).min_by(f64::total_cmp)?;
+        let Some(lowest) = points.iter().filter_map(latency).min_by(f64::total_cmp) else {
+            // Without a curve to say otherwise, a peak is taken for what it is called.
+            return Some(Self { top, show_idle });
+        };
         let is_full = |curve: &[&Member]| {
             let rise = largest(curve.iter().filter_map(latency)).unwrap_or(lowest) / lowest;
             // A plateau at the idle latency is the senders' limit, and not the memory's.

@@ -103,6 +103,12 @@ pub(super) const IDLE_LINK_HEADROOM: f64 = 2.0;
 /// Another tool's curve that filled the memory ends at its peak, to within the 2% by which runs
 /// scatter. The capacity is sought that far above, with that sigma.
 pub(super) const FULL_CURVE_MARGIN: f64 = 0.02;
+/// The latency at a peak over the idle one, where no curve gives it. MLC's curves of five real
+/// machines end at 2 to 3.5 times their start.
+pub(super) const PEAK_LATENCY_RISE: f64 = 2.8;
+/// The least sigmas of the write weight and the turnaround cost where peaks measure them. Judged: in MLC's
+/// peaks on three real machines, half writes cost from 3% to 26%.
+pub(super) const MEASURED_WRITE_SIGMAS: (f64, f64) = (0.5, 0.2);
 /// Where writes have their own direction, a write sends only a short request the other way:
 /// a header of about 8 bytes for a line of 64.
 pub(super) const DUPLEX_WRITE_WEIGHT: Prior = Prior { mean: -2.0, sigma: 1.0 };

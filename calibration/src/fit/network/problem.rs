@@ -17,7 +17,7 @@ use super::survey::{Survey, TaskFacts};
 use super::unknowns;
 use crate::fit::estimate::{Parameters, Problem, Scale};
 use crate::runs::{self, Member, Run};
-use crate::stats::median;
+use crate::stats::{largest, median};
 
 /// More points than this tell a table of so few parameters nothing new.
 const MAX_CURVE_POINTS: usize = 400;
@@ -41,6 +41,7 @@ pub(super) fn fit(
         add_run(&mut problem, &wiring, run);
     }
     add_curves(&mut problem, &wiring, &parameters, survey.runs);
+    add_peaks(&mut problem, &wiring, &parameters, survey);
     let estimate = problem.solve()?;
     wiring.guide_dealing(&estimate.values);
     let model = Model { wiring, estimate, correlation: priors.correlation };
@@ -67,6 +68,30 @@ fn add_curves(problem: &mut Problem, wiring: &Wiring, parameters: &Parameters, r
         let measured = member.row.latency_ns.unwrap_or_default().0;
         let scale = Scale::Noise(member.noise.unwrap_or(0.0).hypot(priors::LATENCY_ERROR));
         let solver = RefCell::new(Solver::default());
+        problem.add_block(&point.circuit.inputs(), vec![scale], move |at| {
+            vec![(point.latency(at, &mut solver.borrow_mut()) / measured).ln()]
+        });
+    }
+}
+
+/// A peak has the senders that end a curve, so it has as many bytes in flight as that end.
+fn add_peaks(problem: &mut Problem, wiring: &Wiring, parameters: &Parameters, survey: &Survey) {
+    let peaks = runs::peaks(survey.runs);
+    let held = |point: &&Member| Some(point.row.bandwidth_gbs.0 * point.row.latency_ns?.0);
+    let at_curve_end = largest(runs::curve_points(survey.runs).iter().filter_map(held));
+    let latency = survey.idle_latency().unwrap_or(priors::TYPICAL_LATENCY_NS);
+    let most = largest(peaks.iter().map(|peak| peak.row.bandwidth_gbs.0)).unwrap_or(0.0);
+    // A curve of light loads alone says nothing of what the senders can hold.
+    let usual = most * latency * priors::PEAK_LATENCY_RISE;
+    let in_flight = at_curve_end.filter(|&held| held > most * latency).unwrap_or(usual);
+    for peak in peaks {
+        let Some(weight) = parameters.get(&unknowns::curve_weight(&peak.row.task)) else {
+            continue;
+        };
+        let point = CurvePoint::holding(wiring, peak, weight, in_flight);
+        let measured = in_flight / peak.row.bandwidth_gbs.0;
+        let (scale, solver) =
+            (Scale::Noise(peak.noise.unwrap_or(0.0)), RefCell::new(Solver::default()));
         problem.add_block(&point.circuit.inputs(), vec![scale], move |at| {
             vec![(point.latency(at, &mut solver.borrow_mut()) / measured).ln()]
         });

@@ -30,7 +30,7 @@ pub(super) fn list(
     let mut list = List { survey, setting, layout, priors, parameters: Parameters::default() };
     list.memory()?;
     list.tasks(described);
-    for point in runs::curve_points(survey.runs) {
+    for point in runs::loads(survey.runs) {
         list.parameters.usual(curve_weight(&point.row.task));
     }
     list.unlike_memories();
@@ -143,17 +143,29 @@ impl<'a> List<'a> {
         Some(Prior::around(top.row.bandwidth_gbs.0 * (ln_weight + margin).exp(), margin))
     }
 
+    /// Peaks with and without writes measure what writes cost, so the priors give way to them.
+    fn write_priors(&self) -> (Prior, Prior) {
+        let (weight, turnaround) = (self.priors.write_weight, self.priors.turnaround_cost);
+        if !runs::peaks(self.survey.runs).into_iter().any(|peak| written(peak) > 0.0) {
+            return (weight, turnaround);
+        }
+        let widened = |prior: Prior, sigma: f64| Prior { sigma: prior.sigma.max(sigma), ..prior };
+        let sigmas = priors::MEASURED_WRITE_SIGMAS;
+        (widened(weight, sigmas.0), widened(turnaround, sigmas.1))
+    }
+
     fn memory(&mut self) -> Option<()> {
         let priors = self.priors;
         self.parameters.near(ParameterKey::Latency, self.latency());
         self.parameters.add(ParameterKey::MemoryCapacity, self.capacity_prior()?);
+        let (write_weight, turnaround_cost) = self.write_priors();
         for (parameter, prior) in [
             (ParameterKey::QueueShare, priors.queue_share),
             (ParameterKey::Knee, priors.knee),
             (ParameterKey::Falloff, priors.falloff),
             (ParameterKey::Tilt, priors.tilt),
-            (ParameterKey::WriteWeight, priors.write_weight),
-            (ParameterKey::TurnaroundCost, priors.turnaround_cost),
+            (ParameterKey::WriteWeight, write_weight),
+            (ParameterKey::TurnaroundCost, turnaround_cost),
             (ParameterKey::BackPressure, priors.back_pressure),
             (ParameterKey::StallLevel, priors.stall_level),
             (ParameterKey::StallSlope, priors.stall_slope),
@@ -302,7 +314,7 @@ impl<'a> List<'a> {
     fn node_link(&mut self) {
         let far = || self.survey.runs.iter().flat_map(|run| &run.members).filter(|m| m.is_far());
         let Some(most) = largest(far().map(|member| member.row.bandwidth_gbs.0)) else { return };
-        let was_loaded = far().any(|member| member.row.cores > 1);
+        let was_loaded = far().any(|member| member.row.cores > 1 || member.row.is_peak());
         let headroom = if was_loaded { priors::LINK_HEADROOM } else { priors::IDLE_LINK_HEADROOM };
         let least = self.survey.most_solo_rate().unwrap_or(most);
         let key = ResourceKey::all(ResourceKind::NodeLink, ClassId::default());

@@ -115,6 +115,11 @@ impl Fit {
                 *cores = run.cores_on(node).max(*cores);
             }
         }
+        // A peak had all of a node's cores, so a lone chase is not the most. 0 stands for unknown.
+        if !runs::peaks(runs).is_empty() {
+            let lone = self.extents.values_mut().filter(|(_, cores)| *cores == 1);
+            lone.for_each(|(_, cores)| *cores = 0);
+        }
     }
 
     fn bottlenecks_of(&self, run: &Run) -> Vec<Param> {
