@@ -51,17 +51,19 @@ impl RateUnit {
         let spans = (0..words.len())
             .flat_map(|start| (1..=MAX_UNIT_WORDS).rev().map(move |length| start..start + length));
         let mut units =
-            spans.filter_map(|span| Some((Self::spelt(&words.get(span.clone())?.concat())?, span)));
+            spans.filter_map(|span| Some((Self::spelt(words.get(span.clone())?)?, span)));
         let (unit, span) = units.next()?;
         words.drain(span);
         Some((unit, words))
     }
 
-    fn spelt(letters: &str) -> Option<Self> {
+    fn spelt(words: &[String]) -> Option<Self> {
         // A column of `MBytes` or of `bs` holds sizes.
-        if letters.ends_with("bytes") || letters.ends_with("bits") || letters == "bs" {
+        if matches!(words, [word] if word.ends_with("bytes") || word.ends_with("bits") || word == "bs")
+        {
             return None;
         }
+        let letters = words.concat();
         let find = |units: &[(&str, Self)], amount: &str, endings: &[&str]| {
             let prefix = endings.iter().find_map(|ending| amount.strip_suffix(ending))?;
             units.iter().find(|(known, _)| *known == prefix).map(|&(_, unit)| unit)
@@ -99,6 +101,7 @@ pub(crate) fn title_words(title: &str) -> Vec<String> {
         spaced.extend(letter.to_lowercase());
         previous = letter;
     }
+    let spaced = spaced.replace("bandwidth", " bandwidth ");
     let words = spaced.split(|letter: char| !letter.is_alphanumeric());
     words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
 }

@@ -102,10 +102,12 @@ fn read_tools(text: &str, found: &mut Found) -> Result<Vec<PerfStat>, Error> {
 
 /// One object, and not perf's object on each line or a log of such lines.
 fn is_json_document(text: &str) -> bool {
-    let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+    let mut lines =
+        text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with("//"));
     let (first, second) = (lines.next().unwrap_or(""), lines.next());
     first.starts_with('{')
         && (second.is_none() || !first.ends_with('}'))
+        && text.contains('[')
         && !text.contains("\"counter-value\"")
 }
 

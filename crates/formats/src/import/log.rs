@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use crate::limits;
 use crate::number::{Marks, whole};
 
 /// No tool prints longer lines, and a log's other lines need not be searched.
@@ -43,11 +42,6 @@ impl<'a> Line<'a> {
     pub(super) fn has(&self, phrase: &str) -> bool {
         self.after(phrase).is_some()
     }
-}
-
-/// A count of threads or processes.
-pub(super) fn threads(word: &str) -> Option<u32> {
-    word.trim().parse().ok().filter(|count| (1..=limits::CORES).contains(count))
 }
 
 /// A number from a tool, which prints no digit groups: a lone comma is a decimal mark.

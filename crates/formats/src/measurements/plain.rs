@@ -5,6 +5,7 @@ use super::setups::Setups;
 use super::titles::{self, Rank, RateTitle};
 use super::{Measurements, Row};
 use crate::error::quoted;
+use crate::rate::RateUnit;
 use crate::sheet::{Column, Header, Range, Sheet};
 use crate::warning::Warning;
 use crate::{Error, limits, plausible};
@@ -14,23 +15,37 @@ const UNNAMED: &str = "workload";
 /// The most columns of bandwidths that are read. Each takes a pass over the table.
 const MAX_RATES: usize = 16;
 
-/// The first line that names a thread count and a bandwidth with its unit.
+/// The first line that names a thread count and a bandwidth, whose unit is there or in its cells.
 pub(crate) fn header(text: &str) -> Option<Header<'_>> {
-    Header::find_titled(text, |all| {
+    let with_unit = Header::find_titled(text, |all| {
         threads(all).is_some() && all.iter().any(|title| titles::rate(title).is_some())
-    })
+    });
+    let unit_in_cells = || {
+        let (mut header, index) = header_without_unit(text)?;
+        let cell = header.first_cell(index)?;
+        let unit = RateUnit::in_title(cell.trim_start_matches(|c: char| !c.is_alphabetic()))?;
+        header.add_unit(index, unit.name);
+        Some(header)
+    };
+    with_unit.or_else(unit_in_cells).map(Header::without_text_below)
+}
+
+/// A header, and the index of its bandwidth.
+fn header_without_unit(text: &str) -> Option<(Header<'_>, usize)> {
+    let bandwidth = |all: &[String]| all.iter().position(|title| titles::is_bandwidth(title));
+    let header =
+        Header::find_titled(text, |all| threads(all).is_some() && bandwidth(all).is_some())?;
+    let index = bandwidth(header.titles())?;
+    Some((header, index))
 }
 
 /// The fault of a table that lacks only a unit.
 pub(crate) fn missing_unit(text: &str) -> Option<Error> {
-    let bandwidth = |all: &[String]| all.iter().find(|title| titles::is_bandwidth(title)).cloned();
-    let header =
-        Header::find_titled(text, |all| threads(all).is_some() && bandwidth(all).is_some())?;
-    let title = bandwidth(header.titles())?;
+    let (header, index) = header_without_unit(text)?;
     Some(header.fault(format!(
         "the column {} names no unit; write one in the header, as in bandwidth (GB/s) or \
          bandwidth (MB/s)",
-        quoted(&title)
+        quoted(&header.titles()[index])
     )))
 }
 

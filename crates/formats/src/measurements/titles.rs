@@ -65,8 +65,20 @@ const RANKING: [(Rank, &[&str]); 3] = [
     (Rank::Extreme, &["min", "max", "minimum", "maximum", "best", "worst", "peak"]),
 ];
 /// Words that say only that a column is a bandwidth.
-const GENERIC: [&str; 10] =
-    ["bandwidth", "bw", "rate", "throughput", "speed", "memory", "mem", "measured", "in", "per"];
+const GENERIC: [&str; 12] = [
+    "bandwidth",
+    "bw",
+    "rate",
+    "throughput",
+    "speed",
+    "memory",
+    "mem",
+    "measured",
+    "effective",
+    "achieved",
+    "in",
+    "per",
+];
 
 /// A column of bandwidths.
 #[derive(Debug, Clone)]
@@ -114,7 +126,9 @@ pub(super) fn rate(title: &str) -> Option<RateTitle> {
 
 /// Whether a title speaks of a bandwidth, with or without a unit.
 pub(super) fn is_bandwidth(title: &str) -> bool {
-    title_words(title).iter().any(|word| is_in(&["bandwidth", "bw", "throughput", "rate"], word))
+    title_words(title)
+        .iter()
+        .any(|word| is_in(&["bandwidth", "bw", "throughput", "rate", "triad"], word))
 }
 
 pub(super) fn is_machine(title: &str) -> bool {

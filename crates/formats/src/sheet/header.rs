@@ -67,6 +67,27 @@ impl<'a> Header<'a> {
         Self { names, titles, separator, line, body }
     }
 
+    /// Ends a Markdown table where the page's text goes on.
+    pub(crate) fn without_text_below(self) -> Self {
+        let is_row =
+            |line: &&str| self.separator != b'|' || line.contains('|') || line.trim().is_empty();
+        let length = self.body.split_inclusive('\n').take_while(is_row).map(str::len).sum();
+        Self { body: &self.body[..length], ..self }
+    }
+
+    /// The cell of a column in the first row.
+    pub(crate) fn first_cell(&self, index: usize) -> Option<String> {
+        let row = self.body.lines().find(|line| line.contains(char::is_alphanumeric))?;
+        titles(row, self.separator)?.into_iter().nth(index)
+    }
+
+    /// Adds a unit that a column's cells give to its title.
+    pub(crate) fn add_unit(&mut self, index: usize, unit: &str) {
+        if let Some(title) = self.titles.get_mut(index) {
+            *title = format!("{title} ({unit})");
+        }
+    }
+
     pub(crate) fn titles(&self) -> &[String] {
         &self.titles
     }

@@ -122,6 +122,8 @@ impl Record<'_> {
         let Some(cell) = self.text(column).filter(|cell| !is_missing(cell)) else {
             return Ok(None);
         };
+        // Markdown's bold.
+        let cell = cell.strip_prefix("**").and_then(|rest| rest.strip_suffix("**")).unwrap_or(cell);
         let (digits, divisor) = match cell.strip_suffix(range.unit.0) {
             Some(digits) => (digits.trim_end(), range.unit.1),
             None => (cell, 1.0),

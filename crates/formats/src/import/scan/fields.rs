@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use crate::import::log;
+use crate::limits;
 use crate::rate::RateUnit;
 
 macro_rules! fields {
@@ -93,13 +94,13 @@ pub(super) fn is_cell(word: &str) -> bool {
 }
 
 fn is_number(word: &str) -> bool {
-    word.starts_with(|c: char| c.is_ascii_digit()) && log::number(word).is_some()
+    word.starts_with(|c: char| c.is_ascii_digit() || c == '.') && log::number(word).is_some()
 }
 
 impl Field {
     pub(super) fn takes(self, word: &str) -> bool {
         match self.kind() {
-            Kind::Word => true,
+            Kind::Word => !word.is_empty(),
             Kind::Count => is_number(word) && log::count(word).is_some(),
             Kind::Number => is_number(word),
             Kind::Cell => is_cell(word),
@@ -162,7 +163,8 @@ impl<'a> Fields<'a> {
 
     /// A count of threads or processes.
     pub(in crate::import) fn threads(&self, field: Field) -> Option<u32> {
-        log::threads(self.word(field)?)
+        let count = u32::try_from(log::count(self.word(field)?)?).ok();
+        count.filter(|count| (1..=limits::CORES).contains(count))
     }
 
     pub(in crate::import) fn unit(&self) -> Option<RateUnit> {

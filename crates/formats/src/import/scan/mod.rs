@@ -1,14 +1,18 @@
 //! The one reader of tools' logs. It works in three steps:
 //!
 //! 1. Each line is split into words.
-//! 2. The first of the tool's [`Rule`]s whose pattern matches says what the line does.
+//! 2. The first of the tool's [`Rule`]s whose pattern matches says what the line does. Under a
+//!    header that has the tool's [`Columns`], a row's cells are taken by their titles instead.
 //! 3. Each line with a result becomes a [`Record`], together with the facts above it.
 
+mod columns;
 mod fields;
 mod pattern;
 mod rule;
 mod words;
 
+pub(super) use self::columns::Columns;
+use self::columns::{Layout, Row};
 pub(super) use self::fields::{Field, Fields};
 use self::pattern::{Match, Pattern};
 use self::rule::Effect;
@@ -32,6 +36,7 @@ pub(super) struct Grammar {
     /// The fewest decimals of a figure that ends a line. At the end of a file, fewer show a cut.
     pub(super) decimals: usize,
     pub(super) rules: &'static [Rule],
+    pub(super) columns: Option<Columns>,
 }
 
 /// One result, as words.
@@ -41,6 +46,8 @@ pub(super) struct Record<'a> {
     /// Records under the same heading have the same number.
     pub(super) table: usize,
     pub(super) section: Section,
+    /// Whether the file stops inside its line.
+    pub(super) is_unfinished: bool,
     pub(super) fields: Fields<'a>,
 }
 
@@ -60,6 +67,11 @@ pub(super) fn records<'a>(
         let words = words::split(line.text);
         let may_be_cut = line.unfinished
             && words.last().is_some_and(|last| log::decimals(last) < grammar.decimals);
+        if let Some(columns) = &grammar.columns
+            && scanner.take_cells(columns, line, may_be_cut, found)?
+        {
+            continue;
+        }
         let applies =
             |rule: &Rule| rule.within.is_empty() || rule.within.contains(&scanner.section);
         let mut candidates = rules.iter().filter(|(rule, _)| applies(rule));
@@ -84,6 +96,7 @@ struct Scanner<'a> {
     records: Vec<Record<'a>>,
     facts: Fields<'a>,
     section: Section,
+    layout: Option<Layout>,
     table: usize,
     /// The words before the last heading, which are the log's own.
     margin: usize,
@@ -95,6 +108,27 @@ struct Scanner<'a> {
 }
 
 impl<'a> Scanner<'a> {
+    /// Tells whether the line was a header with these columns, or a row under one.
+    fn take_cells(
+        &mut self,
+        columns: &Columns,
+        line: Line<'a>,
+        may_be_cut: bool,
+        found: &mut Found,
+    ) -> Result<bool, Error> {
+        if let Some(layout) = columns.header(line.text) {
+            (self.layout, self.awaits_result) = (Some(layout), true);
+            return Ok(true);
+        }
+        match self.layout.as_ref().map_or(Row::OtherText, |layout| layout.row(line.text)) {
+            Row::OtherText => return Ok(false),
+            Row::Whole(fields) if !may_be_cut => self.push(&fields, line)?,
+            _ => found.warn(Warning::Damaged { tool: self.tool, line: line.number }),
+        }
+        self.awaits_result = false;
+        Ok(true)
+    }
+
     fn apply(
         &mut self,
         rule: &Rule,
@@ -146,7 +180,8 @@ impl<'a> Scanner<'a> {
         let mut fields = self.facts.clone();
         fields.update(own);
         let (table, section) = (self.table, self.section);
-        self.records.push(Record { line: line.number, table, section, fields });
+        let is_unfinished = line.unfinished;
+        self.records.push(Record { line: line.number, table, section, is_unfinished, fields });
         // These are parts of one result, though they stand on lines of their own.
         self.facts.retain(|field| !matches!(field, Field::ReadRate | Field::WriteRate));
         Ok(())

@@ -14,7 +14,7 @@ const BY_TRIAD: Stores = Stores::Compiled("triad", "mul");
 pub(super) const TOOL: Tool = Tool {
     format: Format::BabelStream,
     signs: &["babelstream", "(sec)", "n_elements"],
-    grammar: Grammar { name: NAME, decimals: 3, rules: RULES },
+    grammar: Grammar { name: NAME, decimals: 3, rules: RULES, columns: None },
     kernels: &[
         Kernel::new("copy", 1, 1, Stores::CompiledOrMemcpy("triad", "mul")),
         Kernel::new("mul", 1, 1, BY_TRIAD),

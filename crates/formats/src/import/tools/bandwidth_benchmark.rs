@@ -13,7 +13,7 @@ const NAME: &str = "TheBandwidthBenchmark";
 pub(super) const TOOL: Tool = Tool {
     format: Format::BandwidthBenchmark,
     signs: &["flop/s"],
-    grammar: Grammar { name: NAME, decimals: 2, rules: RULES },
+    grammar: Grammar { name: NAME, decimals: 2, rules: RULES, columns: None },
     kernels: &[
         Kernel::new("init", 0, 1, Stores::Compiled("init", "update")),
         Kernel::new("sum", 1, 0, Stores::InPlace),

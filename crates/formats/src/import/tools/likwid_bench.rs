@@ -13,7 +13,7 @@ use crate::warning::Warning;
 pub(super) const TOOL: Tool = Tool {
     format: Format::LikwidBench,
     signs: &["likwid micro", "mbyte/s", "allocate:"],
-    grammar: Grammar { name: "likwid-bench", decimals: 2, rules: RULES },
+    grammar: Grammar { name: "likwid-bench", decimals: 2, rules: RULES, columns: None },
     kernels: &[
         Kernel::new("load", 1, 0, Stores::InPlace),
         Kernel::new("clload", 1, 0, Stores::InPlace),

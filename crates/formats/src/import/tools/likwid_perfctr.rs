@@ -12,7 +12,7 @@ use crate::warning::Warning;
 pub(super) const TOOL: Tool = Tool {
     format: Format::LikwidPerfctr,
     signs: &["bytes/s"],
-    grammar: Grammar { name: "likwid-perfctr", decimals: 0, rules: RULES },
+    grammar: Grammar { name: "likwid-perfctr", decimals: 0, rules: RULES, columns: None },
     kernels: &[],
     binary_sizes: false,
     read,

@@ -17,7 +17,7 @@ const NAME: &str = "MLC";
 pub(super) const TOOL: Tool = Tool {
     format: Format::Mlc,
     signs: &["latency checker", "mb/sec", "reads-writes", "numa node"],
-    grammar: Grammar { name: NAME, decimals: 1, rules: RULES },
+    grammar: Grammar { name: NAME, decimals: 1, rules: RULES, columns: None },
     kernels: &[],
     binary_sizes: false,
     read,

@@ -4,16 +4,15 @@ use super::tool::Tool;
 use crate::Error;
 use crate::import::found::Found;
 use crate::import::reading::{CHASE, Detail, Format, chase_traffic};
-use crate::import::scan::Section::Table;
-use crate::import::scan::{Field, Grammar, Record, Rule};
+use crate::import::scan::{Columns, Field, Grammar, Record, Rule};
 use crate::import::stores::{self, Kernel, KernelRun, Stores};
 use crate::units::{Bytes, Nanos};
 use crate::warning::Warning;
 
 pub(super) const TOOL: Tool = Tool {
     format: Format::Multiload,
-    signs: &["chasethds"],
-    grammar: Grammar { name: "multiload", decimals: 0, rules: RULES },
+    signs: &["thds"],
+    grammar: Grammar { name: "multiload", decimals: 0, rules: RULES, columns: Some(COLUMNS) },
     kernels: &[
         Kernel::new("stream-sum", 1, 0, Stores::InPlace),
         Kernel::new("stream-copy", 1, 1, Stores::Unknown { allocates: true }),
@@ -27,15 +26,20 @@ pub(super) const TOOL: Tool = Tool {
     read,
 };
 
-const RULES: &[Rule] = &[
-    Rule::fact("stride {stride} $"),
-    Rule::heading(
-        "samples byte/thd chasethds chasens chasemibs chdeviate loadthds ldmaxmibs {unit}",
-    ),
-    Rule::result("# {buffer} {chasers} {latency} # # {threads} # {rate} # {chase} .. {kernel} $")
-        .within(&[Table]),
-    Rule::damaged("^ # # #"),
-];
+const RULES: &[Rule] = &[Rule::fact("stride {stride} $")];
+
+const COLUMNS: Columns = Columns {
+    titles: &[
+        ("chasethds", Field::Chasers),
+        ("chasens", Field::Latency),
+        ("chasearg", Field::Chase),
+        ("bytethd", Field::Buffer),
+        ("loadthds", Field::Threads),
+        ("ldavgmibs", Field::Rate),
+        ("memldarg", Field::Kernel),
+    ],
+    unit: "MiB/s",
+};
 
 /// The chases that time one load after another, with nothing between them.
 const PLAIN_CHASES: [&str; 2] = ["simple", "chaseload"];
@@ -48,6 +52,10 @@ fn read(tool: &Tool, records: Vec<Record<'_>>, found: &mut Found) -> Result<(), 
         let chase = fields.threads(Field::Chasers).zip(latency.map(Nanos));
         let (kernel, mut reading) = if fields.threads(Field::Threads).is_some() {
             let name = fields.word(Field::Kernel).unwrap_or_default();
+            if record.is_unfinished && tool.kernel(name).is_none() {
+                found.warn(Warning::LastRowCutOff);
+                continue;
+            }
             let Some(rate) = tool.rate(record, found) else { continue };
             let kernel = tool.kernel(name).unwrap_or_else(|| {
                 found.warn(Warning::UnknownKernel(name.into()));

@@ -5,14 +5,13 @@ use super::tool::Tool;
 use crate::Error;
 use crate::import::found::Found;
 use crate::import::reading::Format;
-use crate::import::scan::Section::Table;
-use crate::import::scan::{Field, Grammar, Record, Rule};
+use crate::import::scan::{Columns, Field, Grammar, Record, Rule};
 use crate::warning::Warning;
 
 pub(super) const TOOL: Tool = Tool {
     format: Format::PcmMemory,
     signs: &["throughput", "skt0"],
-    grammar: Grammar { name: "pcm-memory", decimals: 2, rules: RULES },
+    grammar: Grammar { name: "pcm-memory", decimals: 2, rules: RULES, columns: Some(COLUMNS) },
     kernels: &[],
     binary_sizes: false,
     read,
@@ -24,10 +23,13 @@ const RULES: &[Rule] = &[
     Rule::fact("system read throughput {unit} {read}"),
     Rule::fact("system write throughput {unit} {write}"),
     Rule::result("system memory throughput {unit} {rate}"),
-    // With -csv the last three columns are the system's.
-    Rule::heading("memory {unit} .. read write memory $"),
-    Rule::result("# # # {read} {write} {rate} $").within(&[Table]),
 ];
+
+/// With `-csv`, the system's columns have these bare titles, and the sockets' have longer ones.
+const COLUMNS: Columns = Columns {
+    titles: &[("memory", Field::Rate), ("read", Field::ReadRate), ("write", Field::WriteRate)],
+    unit: "MB/s",
+};
 
 fn read(tool: &Tool, records: Vec<Record<'_>>, found: &mut Found) -> Result<(), Error> {
     // A long CSV file may repeat its heading, so a run is told by its interval and its machine.

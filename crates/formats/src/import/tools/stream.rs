@@ -17,7 +17,7 @@ const BY_TRIAD: Stores = Stores::Compiled("triad", "scale");
 pub(super) const TOOL: Tool = Tool {
     format: Format::Stream,
     signs: &["stream", "copy", "scale", "add:", "triad"],
-    grammar: Grammar { name: NAME, decimals: 6, rules: RULES },
+    grammar: Grammar { name: NAME, decimals: 6, rules: RULES, columns: None },
     kernels: &[
         Kernel::new("copy", 1, 1, Stores::CompiledOrMemcpy("triad", "scale")),
         Kernel::new("scale", 1, 1, BY_TRIAD),
