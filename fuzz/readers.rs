@@ -12,6 +12,8 @@ use contend_formats::{parse, text};
 
 static READER: LazyLock<fn(&str)> = LazyLock::new(|| match std::env::var("READER").as_deref() {
     Ok("table" | "mess" | "mlc" | "stream" | "likwid") => measurements,
+    Ok("babelstream" | "bwbench" | "multiload" | "hyperfine") => measurements,
+    Ok("perfctr" | "pcm") => counts,
     Ok("perf") => perf_stat,
     Ok("document") => documents,
     Ok("value") => values,
@@ -34,12 +36,24 @@ fn measurements(text: &str) {
 }
 
 fn perf_stat(text: &str) {
-    let Ok(stat) = perf::parse(text) else { return };
+    if let Ok(stat) = perf::parse(text) {
+        assert_finite(&stat);
+        measurements(text);
+    }
+}
+
+fn counts(text: &str) {
+    if let Ok(counts) = import::parse_counts(text) {
+        assert_finite(&counts.stat);
+        measurements(text);
+    }
+}
+
+fn assert_finite(stat: &perf::PerfStat) {
     let bytes = stat.traffic(Bytes(64)).ok().map(|traffic| traffic.bytes);
     let counts = stat.events.iter().map(|event| event.count);
     let figures = [stat.seconds, stat.busy_cores(), stat.stall_share(), bytes];
     assert!(counts.chain(figures).flatten().all(|figure| figure.is_finite() && figure >= 0.0));
-    measurements(text);
 }
 
 fn documents(text: &str) {

@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::intervals::case_file;
 use crate::support::Scratch;
 
 /// A memory that fills at about 60 GB/s. The figures are made up.
@@ -66,6 +67,24 @@ fn one_row_gives_a_profile_of_bounds() {
     let result = fit("task,cores,bandwidth_gbs\nx,4,31\n");
     assert_eq!(parameter(&result, "peak_bandwidth")["identified"], false);
     assert_eq!(result["validation"], serde_json::json!([]));
+}
+
+#[test]
+fn a_default_run_of_mlc_gives_the_cost_of_writes_and_of_remote_memory() {
+    let scratch = Scratch::new();
+    scratch.text(&["fit", &case_file("mlc-whole-run.txt"), "--out", "p.json"]);
+    let predict =
+        |task: &str| scratch.json(&["predict", "--profile", "p.json", task])["tasks"][0].clone();
+    let (reader, writer) = (case_file("reader.toml"), case_file("writer.toml"));
+    for (task, measured) in [
+        (format!("{reader}:60"), 200.0),
+        (format!("{writer}:60"), 130.0),
+        (format!("{reader}:30@node=0,memory=1"), 35.0),
+        ("chase@node=0,memory=1".into(), 64.0 / 150.0),
+    ] {
+        let predicted = predict(&task)["bandwidth_gbs"].as_f64().unwrap();
+        assert!((predicted / measured - 1.0).abs() < 0.08, "{task}: {predicted}");
+    }
 }
 
 #[test]

@@ -3,8 +3,9 @@
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::process::{Command, Stdio};
 
-use serde_json::json;
+use serde_json::{Value, json};
 
+use crate::intervals::{case_file, matches};
 use crate::support::{Scratch, repository};
 
 /// A scratch folder that holds the named samples of the readers' own tests.
@@ -42,6 +43,53 @@ fn each_format_is_named_and_what_it_does_not_say_is_null() {
             json!([format, cores, delay, reported_gbs])
         );
         assert_eq!(row["latency_ns"].is_null(), delay.is_none(), "{name}");
+    }
+}
+
+#[test]
+fn the_recorded_cases_match() {
+    let text = std::fs::read_to_string(case_file("imports.json")).unwrap();
+    let cases: Vec<Value> = serde_json::from_str(&text).unwrap();
+    assert_eq!(cases.len(), 22);
+    for case in cases {
+        // The one case that fits and predicts is among the tests of `fit`.
+        let Some(file) = case["file"].as_str() else { continue };
+        let found = Scratch::new().json(&["import", &case_file(file)]);
+        let holds = match case["expect"]["warnings"]["$mentions"].as_str() {
+            Some(word) => found["warnings"].to_string().contains(word),
+            None => matches(&case["expect"], &found),
+        };
+        assert!(holds, "{}: {found}", case["name"]);
+    }
+}
+
+#[test]
+fn people_see_run_times_peaks_and_nodes() {
+    let scratch = with_samples(&["table-times.csv", "mlc-whole-run.txt"]);
+    assert!(scratch.text(&["import", "table-times.csv"]).contains("seconds"));
+    assert!(scratch.json(&["import", "table-times.csv"])["rows"][0]["seconds"].is_f64());
+    let text = scratch.text(&["import", "mlc-whole-run.txt"]);
+    assert!(text.contains("mlc-peak-1:1") && text.contains("Between nodes:"), "{text}");
+}
+
+#[test]
+fn a_monitors_counts_become_a_task() {
+    let scratch = with_samples(&["perfctr-two-sockets.txt", "pcm-csv.txt"]);
+    for (flag, file, monitor, says_time) in [
+        ("--counts", "perfctr-two-sockets.txt", "likwid-perfctr", true),
+        ("--perf-stat", "pcm-csv.txt", "pcm-memory", false),
+    ] {
+        let task = scratch.json(&["profile", "--out", "task.json", flag, file]);
+        let conditions = &task["conditions"];
+        assert_eq!(
+            json!([
+                task["bandwidth_gbs"],
+                task["write_share"],
+                conditions["instruments"]["bandwidth"]
+            ]),
+            json!([20.0, 0.25, monitor])
+        );
+        assert_eq!(conditions["warnings"].to_string().contains("no run time"), !says_time);
     }
 }
 

@@ -146,3 +146,18 @@ fn a_run_that_the_model_cannot_follow_is_held_and_warned_of() {
     assert!(ends(&answer["tasks"][0])[1] >= 3.0, "{answer}");
     assert!(answer["warnings"].to_string().contains("cannot follow"), "{answer}");
 }
+
+#[test]
+fn hyperfines_export_gives_the_times_alone() {
+    let scratch = Scratch::new();
+    let export = r#"{"results": [
+        {"command": "db", "mean": 40.0, "times": [39.5, 40.0, 40.5], "exit_codes": [0, 0, 0]},
+        {"command": "backup", "mean": 95.0, "times": [94.0, 95.0, 96.0], "exit_codes": [0, 0, 0]}
+    ]}"#;
+    scratch.write("alone.json", export);
+    scratch.write("pair.csv", "run,task,cores,seconds\na,db,1,58.0\na,backup,1,97.0\n");
+    scratch.text(&["fit", "alone.json", "pair.csv", "--out", "p.json"]);
+    let predicted = scratch.json(&["predict", "--profile", "p.json", "db", "backup"]);
+    let slowdown = predicted["tasks"][0]["slowdown"].as_f64().unwrap();
+    assert!((slowdown / 1.45 - 1.0).abs() < 0.1, "{slowdown}");
+}

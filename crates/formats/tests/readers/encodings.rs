@@ -1,4 +1,4 @@
-use contend_formats::import::{Options, load_measurements};
+use contend_formats::import::{self, Options, load_measurements};
 use contend_formats::text::{decode, read};
 use encoding_rs::{SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
 
@@ -23,6 +23,30 @@ fn every_encoding_and_line_end_gives_the_same_text() {
         assert_eq!(decode(bytes).unwrap(), text);
     }
     assert_eq!(decode(format!("```csv\n{text}```\n").into()).unwrap(), format!("\n{text}"));
+}
+
+#[test]
+fn every_format_is_read_in_every_encoding() {
+    let samples = std::fs::read_dir(format!("{}/tests/samples", env!("CARGO_MANIFEST_DIR")));
+    let names = samples.unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
+    let mut formats = std::collections::BTreeSet::new();
+    for name in names.filter(|name| !name.starts_with("document-") && !name.starts_with("value-")) {
+        let text = sample(&name);
+        let expected = import::parse(&text, &Options::default()).unwrap();
+        let saved = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+        for bytes in [
+            saved.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            saved.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            saved.clone().into_bytes(),
+            text.replace('\n', "\r").into_bytes(),
+            text.trim_end().into(),
+        ] {
+            let found = import::parse(&decode(bytes).unwrap(), &Options::default()).unwrap();
+            assert_eq!(found, expected, "{name}");
+        }
+        formats.insert(expected.format);
+    }
+    assert_eq!(formats.len(), 12);
 }
 
 #[test]

@@ -2,9 +2,12 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod benchmarks;
 mod documents;
 mod encodings;
+mod monitors;
 mod perf;
+mod plain_tables;
 mod round_trip;
 mod tables;
 mod tools;

@@ -45,6 +45,11 @@ fn every_layout_and_locale_gives_the_same_run() {
         "31250000,,cache-misses:u,4,100.00,,\n4000.00,msec,task-clock:u,4,100.00,2.000,CPUs utilized\n".into(),
         "1.000000000  4,000.00 msec task-clock\n1.000000000  250,000  cache-misses\n\
          2.000000000  0.00 msec task-clock\n2.000000000  31,000,000  cache-misses\n".into(),
+        csv.replace(',', " "),
+        csv.replace(',', "/"),
+        csv.replace(',', "::"),
+        csv.replace(',', "@"),
+        plain.replace("4,000.00 msec", "4,000,000,000"),
         json.clone(),
         json.replace(".00", ",00"),
     ] {
@@ -62,7 +67,7 @@ fn a_run_becomes_a_row() {
     let loaded = load(&text.repeat(2)).unwrap();
     let row = &loaded.measurements.rows[1];
     assert_eq!((row.task.as_str(), row.cores, row.bandwidth_gbs.0), ("./job --size 4", 2, 1.0));
-    assert_warns(&loaded.warnings, "lower bound");
+    assert_warns(&loaded.warnings, "a lower bound only on Intel");
     assert_warns(&parse(&text.repeat(2)).warnings, "2 runs");
 }
 
@@ -78,6 +83,31 @@ fn the_controller_is_preferred_and_its_channels_add_up() {
     let traffic = stat.traffic(Bytes(128)).unwrap();
     assert_eq!((traffic.bytes, traffic.write_share), (4.0 * f64::from(1 << 30), Some(0.25)));
     assert!(traffic.at_controller && stat.system_wide && stat.seconds.is_none());
+}
+
+#[test]
+fn each_vendors_controllers_are_known_and_none_counts_twice() {
+    for (events, bytes, write_share) in [
+        ("amd_umc_0/umc_cas_cmd.rd/ amd_umc_1/umc_cas_cmd.rd/ umc_cas_cmd.all", 6400.0, None),
+        ("umc_cas_cmd.rd umc_cas_cmd.wr umc_cas_cmd.all", 12_800.0, Some(0.5)),
+        ("dram_channel_data_controller_0 dram_channel_data_controller_7", 12_800.0, None),
+        (
+            "unc_m_cas_count_sch0.rd unc_m_cas_count_sch1.rd unc_m_cas_count_sch0.wr unc_m_cas_count_sch1.wr",
+            25_600.0,
+            Some(0.5),
+        ),
+        ("unc_m_cas_count.rd unc_m_cas_count.rd.0 unc_m_cas_count.wr", 12_800.0, Some(0.5)),
+        ("hisi_sccl1_ddrc0/flux_rd/ hisi_sccl1_ddrc0/flux_wr/", 6400.0, Some(0.5)),
+        ("arm_cmn_0/hnf_mc_reqs/", 6400.0, None),
+    ] {
+        for separator in [",", "/", ":"] {
+            let line = |event| ["100", "", event, "9", "100.00", "", "\n"].join(separator);
+            let text: String = events.split(' ').map(line).collect();
+            let traffic = parse(&text).traffic(Bytes(128)).unwrap();
+            let found = (traffic.bytes, traffic.write_share, traffic.at_controller);
+            assert_eq!(found, (bytes, write_share, true), "{text}");
+        }
+    }
 }
 
 #[test]

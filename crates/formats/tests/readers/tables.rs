@@ -63,7 +63,7 @@ fn a_fault_names_its_line_and_cause() {
         ("a,load,1.5,9,,", "cores is \"1.5\""),
         ("a,load,0,9,,", "from 1 to 65536"),
         ("a,load,1,-9,,", "bandwidth_gbs is \"-9\""),
-        ("a,load,1,0,,", "GB/s above 0"),
+        ("a,load,1,0,,", "a rate above 0"),
         ("a,load,1,1e999,,", "bandwidth_gbs is \"1e999\""),
         ("a,load,1,NaN,,", "bandwidth_gbs is \"NaN\""),
         ("a,load,1,9,0,", "latency_ns is \"0\""),
@@ -86,7 +86,7 @@ fn a_fault_names_its_line_and_cause() {
         "two columns are named cores",
     );
     assert_refused(
-        load("x\ntask,cores,gbs\na,1,3\n"),
+        load("x\ntask,cores,figure\na,1,3\n"),
         "line 2: the header has no column bandwidth_gbs",
     );
 }

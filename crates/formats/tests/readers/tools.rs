@@ -4,20 +4,27 @@ use contend_formats::units::Bytes;
 
 use crate::{assert_refused, assert_warns, load, sample};
 
-const LOGS: [&str; 3] = ["mlc-loaded.txt", "stream-two-runs.txt", "likwid-four-runs.txt"];
+const LOGS: [&str; 6] = [
+    "mlc-loaded.txt",
+    "stream-two-runs.txt",
+    "likwid-four-runs.txt",
+    "babelstream-openmp.txt",
+    "bwbench-gbs.txt",
+    "multiload-four-runs.txt",
+];
 
-fn parse(text: &str) -> Imported {
+pub(crate) fn parse(text: &str) -> Imported {
     import::parse(text, &Options::default()).unwrap()
 }
 
-fn options(set: impl FnOnce(&mut Options)) -> Options {
+pub(crate) fn options(set: impl FnOnce(&mut Options)) -> Options {
     let mut options = Options::default();
     set(&mut options);
     options
 }
 
 /// Each row's task, cores, bus traffic and write share.
-fn fitted(text: &str, options: &Options) -> Vec<String> {
+pub(crate) fn fitted(text: &str, options: &Options) -> Vec<String> {
     let rows = parse_measurements(text, options).unwrap().measurements.rows;
     let share = |share: Option<f64>| share.map_or("?".into(), |share| format!("{share:.2}"));
     rows.iter()
@@ -113,21 +120,24 @@ fn output_is_found_inside_a_log() {
             format!("Test: nightly\nCopy: 3 files\n{text}\n12 34 56\ndone\n"),
             stamped,
             text.replace('\n', "  \n\n"),
-            text.replace(".0", ",0"),
+            // No locale puts decimal commas among multiload's commas.
+            if name.starts_with("multiload") { text.clone() } else { text.replace(".0", ",0") },
         ] {
             assert_eq!(parse(&log).rows, parse(&text).rows, "{log}");
         }
     }
-    assert_eq!(parse(&LOGS.map(sample).concat()).rows.len(), 19 + 8 + 4);
+    assert_eq!(parse(&LOGS.map(sample).concat()).rows.len(), 19 + 8 + 4 + 5 + 8 + 4);
 }
 
 #[test]
 fn a_cut_anywhere_gives_no_wrong_row() {
     for name in LOGS {
         let text = sample(name);
-        let whole = parse(&text).rows;
+        // A cut may take away the rates that told how a kernel stores.
+        let told = options(|options| options.write_allocate = Some(true));
+        let whole = import::parse(&text, &told).unwrap().rows;
         for end in 0..text.len() {
-            if let Ok(cut) = import::parse(&text[..end], &Options::default()) {
+            if let Ok(cut) = import::parse(&text[..end], &told) {
                 assert_eq!(cut.rows, whole[..cut.rows.len()], "{name} cut at {end}");
             }
         }
