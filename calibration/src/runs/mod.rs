@@ -166,7 +166,7 @@ pub(crate) fn merge(rows: &[Row]) -> Vec<Run> {
 }
 
 /// The rows that ran together.
-fn group_rows(rows: &[Row]) -> Vec<Vec<&Row>> {
+pub(crate) fn group_rows(rows: &[Row]) -> Vec<Vec<&Row>> {
     let mut groups: Vec<Vec<&Row>> = Vec::new();
     let mut named = HashMap::new();
     for row in rows {
