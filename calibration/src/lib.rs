@@ -15,6 +15,7 @@
 //! # Ok::<(), contend_calibration::Error>(())
 //! ```
 
+pub mod advise;
 mod deal;
 mod error;
 mod fit;

@@ -15,6 +15,7 @@
 //! # Ok::<(), contend_formats::Error>(())
 //! ```
 
+pub mod advice;
 pub mod assessment;
 pub mod benchmark;
 pub mod cache;

@@ -1,6 +1,6 @@
 //! The jobs of a mix in their shared caches: what each loses, and how sure that is.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -8,8 +8,9 @@ use contend_formats::resource::{Cost, ResourceKind};
 use contend_formats::units::Interval;
 
 use super::occupant::Occupant;
+use super::sensitivity::{Sensitivity, margins};
 use crate::Error;
-use crate::fit::estimate::{Estimate, Param};
+use crate::fit::estimate::Estimate;
 use crate::fit::network::model::{Job, Model, Source};
 use crate::fit::programs::Gap;
 use crate::fit::programs::model::{Behaviour, Cache, Caches, ErrorScale, Lineup};
@@ -18,40 +19,6 @@ use crate::stats::z90;
 
 /// A cost below this is rounding.
 const NEGLIGIBLE: f64 = 5e-4;
-
-/// The step of a parameter, on the scale of its search, over which a slope is taken.
-const STEP: f64 = 1e-3;
-/// Within this sigma on the error scale a slowdown follows its slopes.
-const LINEAR_SIGMA: f64 = 0.1;
-
-/// How each job's slowdown changes with the parameters of one estimate.
-struct Sensitivity<'a> {
-    estimate: &'a Arc<Estimate>,
-    slopes: BTreeMap<Param, Vec<f64>>,
-}
-
-impl<'a> Sensitivity<'a> {
-    /// The covariance of a parameter with a job's slowdown.
-    fn covariance(&self, param: Param, job: usize) -> f64 {
-        self.slopes
-            .iter()
-            .map(|(&other, slopes)| self.estimate.covariance(param, other) * slopes[job])
-            .sum()
-    }
-
-    fn variance(&self, job: usize) -> f64 {
-        self.slopes.iter().map(|(&param, slopes)| slopes[job] * self.covariance(param, job)).sum()
-    }
-
-    /// The values that most probably go with a change in a job's slowdown of `by` times its variance.
-    fn moved(&self, job: usize, by: f64) -> (&'a Arc<Estimate>, Vec<f64>) {
-        let mut at = self.estimate.values.clone();
-        self.slopes
-            .keys()
-            .for_each(|&param| param.shift(&mut at, by * self.covariance(param, job)));
-        (self.estimate, at)
-    }
-}
 
 /// A mix in which some job has a miss curve, solved at the most probable parameters.
 pub(in crate::predict) struct Competition {
@@ -136,7 +103,7 @@ impl Competition {
     }
 
     /// For each job, how far its slowdown moves along its error scale at both ends of what its
-    /// programs' parameters allow. The ends are solved, since a slope would run on past a cliff.
+    /// programs' parameters allow.
     fn margins(&self, machine: &[f64]) -> Vec<[f64; 2]> {
         let jobs = 0..self.occupants.len();
         let base = self.scaled(machine, &self.behaviours(&[]), jobs.clone());
@@ -145,36 +112,22 @@ impl Competition {
             let known =
                 sources.iter().position(|source| Arc::ptr_eq(source.estimate, &own.estimate));
             let index = known.unwrap_or_else(|| {
-                sources.push(Sensitivity { estimate: &own.estimate, slopes: BTreeMap::new() });
+                sources.push(Sensitivity::new(&own.estimate));
                 sources.len() - 1
             });
             for input in own.unknown.parameters.inputs() {
-                sources[index].slopes.entry(input).or_insert_with(|| {
-                    let mut at = own.estimate.values.clone();
-                    input.shift(&mut at, STEP);
-                    let moved = self.scaled(
-                        machine,
-                        &self.behaviours(&[(&own.estimate, at)]),
-                        jobs.clone(),
-                    );
-                    moved.iter().zip(&base).map(|(moved, base)| (moved - base) / STEP).collect()
+                sources[index].add(input, &base, |at| {
+                    self.scaled(machine, &self.behaviours(&[(&own.estimate, at)]), jobs.clone())
                 });
             }
         }
-        let margins = |job: usize| {
-            let sigma = sources.iter().map(|source| source.variance(job)).sum::<f64>().sqrt();
-            [-z90(), z90()].map(|sigmas| {
-                if sigma < LINEAR_SIGMA {
-                    return z90() * sigma;
-                }
-                let moved: Vec<_> =
-                    sources.iter().map(|source| source.moved(job, sigmas / sigma)).collect();
-                let shift =
-                    self.scaled(machine, &self.behaviours(&moved), job..job + 1)[0] - base[job];
-                (shift * sigmas.signum()).max(z90() * LINEAR_SIGMA)
+        let of_job = |job: usize| {
+            margins(sources.iter().map(|source| source.variance(job)).sum(), |by| {
+                let moved: Vec<_> = sources.iter().map(|source| source.moved(job, by)).collect();
+                self.scaled(machine, &self.behaviours(&moved), job..job + 1)[0] - base[job]
             })
         };
-        jobs.clone().map(margins).collect()
+        jobs.clone().map(of_job).collect()
     }
 
     /// For each job, the interval that its programs leave about its slowdown, and the run that would

@@ -6,10 +6,12 @@
 
 mod allowance;
 mod competition;
+mod curve;
 mod evidence;
 mod occupant;
 mod probing;
 mod runs;
+mod sensitivity;
 mod starts;
 
 pub(super) use self::allowance::allowance;
