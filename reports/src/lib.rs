@@ -1,5 +1,6 @@
 //! Draws contend's results as HTML, Markdown, JUnit and terminal tables. It computes nothing.
 
+mod advice;
 pub mod figures;
 pub mod fleet;
 pub mod html;

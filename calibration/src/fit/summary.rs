@@ -21,8 +21,8 @@ use crate::deal::{Dealer, Hand, Place};
 use crate::runs::{self, Member, Run};
 use crate::stats::median;
 
-/// A larger heat map cannot be read.
-const MAX_PAIRWISE_TASKS: usize = 12;
+/// A larger heat map cannot be read. The report says how many tasks it lacks.
+const MAX_PAIRWISE_TASKS: usize = 24;
 /// No memory needs more cores than this to fill it.
 const MAX_CORES_TO_FILL: u32 = 4096;
 

@@ -1,5 +1,7 @@
 //! A few profiles side by side.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use contend_formats::assessment::Leaders;
 use contend_formats::fleet::Fleet;
 use contend_formats::machine::Origin;
@@ -12,7 +14,7 @@ use super::chart::{
 use super::fleet;
 use super::page::{Section, list, page, part_shown};
 use super::profile::curves::{self, KINDS, Kind, MAX_CHARTS, MAX_MARKS};
-use super::profile::{accuracy, conditions, parameters, summary, trust};
+use super::profile::{accuracy, conditions, parameters, summary};
 use super::table::DataTable;
 use super::text;
 use super::thin::distinct;
@@ -145,7 +147,6 @@ fn scores(named: &[Named]) -> Option<Section> {
     scores.sort_by_key(|(_, score)| score.family);
     let body = html! {
         p { "Each profile's error on the runs that were withheld from its fit." }
-        @for (name, profile) in named { (trust::easy_families(profile, &format!("The memory of {name}"))) }
         (accuracy::table(scores.iter().copied()).open())
     };
     (!scores.is_empty()).then(|| Section::new("Accuracy", body))
@@ -179,7 +180,10 @@ fn overlaid(named: &[Named], kind: &Kind) -> Result<Option<Section>, Error> {
     };
     let mut plots: Vec<Plot> =
         labels.into_iter().map(overlay).filter(|plot| plot.series.len() > 1).collect();
+    let mut unshared = html! {};
     if plots.is_empty() {
+        let most = all.iter().map(|(_, curves)| curves.len()).max().unwrap_or(0);
+        unshared = part_shown(SERIES_COLOURS, most, "curves per profile");
         let own = all.iter().filter(|(_, curves)| !curves.is_empty());
         plots.extend(own.map(|(name, curves)| {
             curves::plot(kind, name, &curves[..curves.len().min(SERIES_COLOURS)], &[])
@@ -192,6 +196,7 @@ fn overlaid(named: &[Named], kind: &Kind) -> Result<Option<Section>, Error> {
         p { (kind.explanation) " Marks are measurements, and lines are the model, on each profile's first memory node." }
         (chart::plots(plots.into_iter().take(MAX_CHARTS), MAX_MARKS)?)
         (part_shown(MAX_CHARTS, total, "charts"))
+        (unshared)
         (curves::table(kind, "Profile", &groups).folded("The numbers"))
     };
     Ok((total > 0).then(|| Section::new(kind.section, body)))
@@ -204,12 +209,14 @@ fn columns(
     facts: impl Fn(&Profile) -> Vec<[String; 2]>,
 ) -> DataTable {
     let facts: Vec<_> = named.iter().map(|(_, profile)| facts(profile)).collect();
-    let mut table =
-        DataTable::new([heading].into_iter().chain(named.iter().map(|(name, _)| name.as_str())));
-    for name in distinct(facts.iter().flatten().map(|[name, _]| name), MAX_ROWS) {
-        let cells = facts
-            .iter()
-            .map(|facts| facts.iter().find(|fact| &fact[0] == name).map_or("–", |fact| &fact[1]));
+    let by_name: Vec<BTreeMap<&String, &str>> = (facts.iter())
+        .map(|facts| facts.iter().rev().map(|[name, value]| (name, value.as_str())).collect())
+        .collect();
+    let headings = [heading].into_iter().chain(named.iter().map(|(name, _)| name.as_str()));
+    let mut table = DataTable::new(headings).keeping(MAX_ROWS);
+    let mut seen = BTreeSet::new();
+    for name in facts.iter().flatten().map(|[name, _]| name).filter(|name| seen.insert(*name)) {
+        let cells = by_name.iter().map(|facts| facts.get(name).copied().unwrap_or("–"));
         table.row([name.as_str()].into_iter().chain(cells));
     }
     table
@@ -243,12 +250,19 @@ fn parameter_section(named: &[Named]) -> Section {
 }
 
 fn condition_section(named: &[Named]) -> Section {
+    let caveats = |profile: &Profile| [&profile.conditions.warnings[..], &profile.notes].concat();
+    let mut common = named.first().map(|(_, profile)| caveats(profile)).unwrap_or_default();
+    for (_, profile) in named {
+        let own = BTreeSet::from_iter(caveats(profile));
+        common.retain(|caveat| own.contains(caveat));
+    }
+    let said = BTreeSet::from_iter(&common);
     let body = html! {
         (columns(named, "Condition", |profile| conditions::facts(&profile.conditions)).open())
+        @if !common.is_empty() { h3 { "Every profile" } (list(&common)) }
         @for (name, profile) in named {
             h3 { (name) }
-            (list(&profile.conditions.warnings))
-            (list(&profile.notes))
+            (list(&Vec::from_iter(caveats(profile).into_iter().filter(|own| !said.contains(own)))))
             (conditions::command(&profile.conditions))
         }
     };

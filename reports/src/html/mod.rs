@@ -6,16 +6,19 @@
 //! # Ok::<(), contend_reports::html::Error>(())
 //! ```
 
+mod advice;
 pub(crate) mod chart;
 mod comparison;
 mod fleet;
+mod heat_map;
 pub(crate) mod page;
 mod profile;
 mod sweep;
 pub(crate) mod table;
-mod text;
+pub(crate) mod text;
 mod thin;
 
+pub use advice::advice;
 pub use chart::Error;
 pub use comparison::{MAX_COMPARED, MOST_COMPARED, comparison};
 pub use fleet::fleet;

@@ -155,12 +155,23 @@ pub(crate) fn badge(tone: Tone, text: &str) -> Markup {
     html! { span.badge.(class) { (text) } }
 }
 
+/// A sentence, with what it has between backticks set as code.
+pub(crate) fn prose(sentence: &str) -> Markup {
+    let sentence = text::note(sentence);
+    let is_paired = sentence.matches('`').count() % 2 == 0;
+    html! {
+        @for (index, part) in sentence.split(|c| is_paired && c == '`').enumerate() {
+            @if index % 2 == 1 { code { (part) } } @else { (part) }
+        }
+    }
+}
+
 /// Sentences as a list, or nothing where there are none.
 pub(crate) fn list(sentences: &[String]) -> Markup {
     html! {
         @if !sentences.is_empty() {
             ul {
-                @for sentence in sentences.iter().take(MAX_LIST_ITEMS) { li { (text::note(sentence)) } }
+                @for sentence in sentences.iter().take(MAX_LIST_ITEMS) { li { (prose(sentence)) } }
                 @if sentences.len() > MAX_LIST_ITEMS {
                     li { "And " (sentences.len() - MAX_LIST_ITEMS) " more." }
                 }

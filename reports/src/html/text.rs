@@ -10,7 +10,7 @@ const NAME_COLUMNS: usize = 120;
 const NOTE_COLUMNS: usize = 2000;
 
 /// `text` with control characters spelt out, cut to `columns` with an ellipsis.
-pub(super) fn shortened(text: &str, columns: usize) -> String {
+pub(crate) fn shortened(text: &str, columns: usize) -> String {
     let mut used = 0;
     let mut short = String::new();
     for c in printable(text).chars() {

@@ -1,5 +1,7 @@
 //! Choosing a few of many, so that a page stays small and readable.
 
+use std::collections::BTreeSet;
+
 /// Keeps at most `max` items, evenly spaced from the first to the last.
 pub(super) fn thin<T: Clone>(items: &mut Vec<T>, max: usize) {
     if items.len() > max {
@@ -17,6 +19,11 @@ pub(super) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>, max: us
         }
     }
     found
+}
+
+/// How many different items there are, to say how many [`distinct`] left out.
+pub(super) fn count_distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> usize {
+    BTreeSet::from_iter(items).len()
 }
 
 #[cfg(test)]

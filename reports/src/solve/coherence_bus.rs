@@ -31,7 +31,8 @@ fn transient(solution: &Solution, step_name: &str) -> String {
     for (step, (high, low)) in steps.step_by(stride) {
         table.row([step.to_string()].into_iter().chain(cells(high)).chain(cells(low)));
     }
-    format!("\nFrom an idle bus:\n{table}")
+    let part = if stride > 1 { format!(", one row in {stride}") } else { String::new() };
+    format!("\nFrom an idle bus{part}:\n{table}")
 }
 
 fn steady(Solution { high, low, .. }: &Solution) -> String {

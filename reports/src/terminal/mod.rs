@@ -1,5 +1,6 @@
 //! Results as text for a terminal.
 
+mod advice;
 mod benchmark;
 mod diagnosis;
 mod imported;
@@ -7,6 +8,7 @@ mod prediction;
 mod profile;
 mod task;
 
+pub use advice::advice;
 pub use benchmark::benchmark;
 pub use diagnosis::diagnosis;
 pub use imported::imported;

@@ -121,14 +121,24 @@ fn a_section_without_data_becomes_a_line_on_how_to_get_it() {
 }
 
 #[test]
-fn a_memory_that_never_filled_gives_bounds_and_says_what_is_easy() {
+fn a_memory_that_never_filled_gives_bounds_and_leaves_the_caveat_to_the_notes() {
     let page = changed(|profile| {
         profile.headline.saturated = false;
         profile.headline.cores_to_saturate = None;
+        profile.notes = vec!["The runs never filled the memory, so `cores` is easy.".into()];
     });
-    let easy = "<code>cores</code> and <code>mix</code> are easy";
-    assert_holds(first_screen(&page), &["at least 205 GB/s", "≥ 205 GB/s", "over 6", easy]);
-    assert_holds(section(&page, "accuracy"), &[easy]);
+    let note = "never filled the memory, so <code>cores</code> is easy";
+    assert_holds(first_screen(&page), &["at least 205 GB/s", "≥ 205 GB/s", "over 6", note]);
+    assert_eq!(page.matches("never filled").count(), 1);
+    assert_eq!(page.matches(" easy").count(), 1);
+}
+
+#[test]
+fn a_comparison_says_once_what_holds_for_every_profile() {
+    let (first, mut second) = (sample::profile(1, 2, 6), sample::profile(1, 2, 6));
+    second.notes.push("Its own note.".into());
+    let page = html::comparison(&[("a", &first), ("b", &second)], &Fleet::default()).unwrap();
+    assert_eq!(["A note.", "Its own note."].map(|note| page.matches(note).count()), [1, 1]);
 }
 
 #[test]

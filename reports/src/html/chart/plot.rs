@@ -61,6 +61,8 @@ pub(crate) struct Plot {
     pub(crate) y: Axis,
     pub(crate) series: Vec<Series>,
     pub(crate) guide: Option<Guide>,
+    /// An interval at each x, shaded in the first colour.
+    pub(crate) band: Vec<(f64, Interval)>,
     /// What hollow and filled marks stand for, in that order.
     pub(crate) fills: Option<[&'static str; 2]>,
     /// Past this many marks, the longest series are thinned.
@@ -69,7 +71,8 @@ pub(crate) struct Plot {
 
 impl Plot {
     pub(crate) fn new(title: impl Into<String>, x: Axis, y: Axis, series: Vec<Series>) -> Self {
-        Self { title: title.into(), x, y, series, guide: None, fills: None, max_marks: MAX_MARKS }
+        let (title, band) = (title.into(), Vec::new());
+        Self { title, x, y, series, guide: None, band, fills: None, max_marks: MAX_MARKS }
     }
 
     pub(crate) fn draw(mut self) -> Result<Markup, Error> {
@@ -106,11 +109,14 @@ impl Plot {
         self.series.iter().flat_map(|series| &series.marks)
     }
 
-    /// Ranges that hold every mark and line. A wide interval is cut off, not let squeeze the marks.
+    /// Ranges that hold every mark, line and band. A mark's wide interval is cut off, not let squeeze the marks.
     fn scaled_axes(&self) -> (ScaledAxis, ScaledAxis) {
         let lines = self.series.iter().flat_map(|series| series.line.iter().copied());
+        let band = self.band.iter().flat_map(|&(x, Interval(low, high))| {
+            [low, high].into_iter().flatten().map(move |y| [x, y])
+        });
         let points: Vec<[f64; 2]> =
-            self.marks().map(|mark| [mark.x, mark.y]).chain(lines).collect();
+            self.marks().map(|mark| [mark.x, mark.y]).chain(lines).chain(band).collect();
         let (xs, ys) = (points.iter().map(|point| point[0]), points.iter().map(|point| point[1]));
         match self.guide {
             Some(Guide::Diagonal) => {
@@ -152,6 +158,16 @@ impl Plot {
             .y_desc(text::shortened(self.y.label(), 36))
             .draw()?;
         let at = |x: f64, y: f64| chart.backend_coord(&(x, y));
+        let edge = |end: usize| {
+            let placed = self.band.iter().filter(|(x, _)| self.x.holds(*x));
+            placed
+                .map(|&(x, Interval(low, high))| at(x, y.ends(low, high)[end]))
+                .collect::<Vec<_>>()
+        };
+        let outline: Vec<_> = edge(0).into_iter().chain(edge(1).into_iter().rev()).collect();
+        if !outline.is_empty() {
+            area.draw(&Polygon::new(outline, canvas::colour(0).mix(0.18).filled()))?;
+        }
         if let Some(guide) = self.guide {
             let ends = [x.range().start, x.range().end];
             let ends = ends.map(|x| at(x, if let Guide::Level(y) = guide { y } else { x }));

@@ -61,6 +61,7 @@ impl RowChart {
     pub(crate) fn draw(mut self) -> Result<Markup, Error> {
         let total = self.rows.len();
         self.rows.truncate(MAX_ROWS);
+        let values = self.values().count();
         for row in &mut self.rows {
             row.values.retain(|value| self.axis.holds(value.value));
             row.values.truncate(SERIES_COLOURS);
@@ -74,6 +75,9 @@ impl RowChart {
         let below = html! {
             (legend(keys.map(|(series, label)| (key(series), label.as_str())))?)
             (part_shown(self.rows.len(), total, "rows"))
+            @if self.values().count() < values {
+                p.aside { "Values with no place in this chart: " (values - self.values().count()) "." }
+            }
         };
         Ok(canvas::figure(&self.title, svg, below))
     }

@@ -3,10 +3,10 @@
 use contend_formats::profile::{FamilyScore, Profile};
 use maud::{Markup, html};
 
-use super::trust::{MAX_FAMILIES, easy_families, meaning};
+use super::trust::{MAX_FAMILIES, meaning};
 use crate::figures::{count, or_dash, percent};
 use crate::html::chart::{self, Axis, Error, GREY, Row, RowChart, Shape, Value};
-use crate::html::page::Section;
+use crate::html::page::{Section, part_shown};
 use crate::html::table::DataTable;
 
 /// Orange, which stands apart from the model's blue.
@@ -25,9 +25,9 @@ pub(super) fn section(profile: &Profile) -> Result<Section, Error> {
              how far a prediction was from the measurement, as a share of the measurement. The model \
              earns its place where it beats the naive predictors by more than the noise."
         }
-        (easy_families(profile, "The memory"))
         (table(profile.validation.iter().map(|score| ("", score))).open())
         (chart::grid(charts)?)
+        (part_shown(MAX_FAMILIES, profile.validation.len(), "charts"))
     };
     Ok(Section::new(TITLE, body))
 }
@@ -56,11 +56,16 @@ pub(in crate::html) fn table<'a>(
             percent(score.worst_error),
             or_dash(score.noise, percent),
             percent(score.baseline_error),
-            score.baseline.clone(),
+            predictor(&score.baseline).into(),
             percent(score.coverage),
         ]);
     }
     table
+}
+
+/// A naive predictor's stored name, worded so that it can stand before an error.
+fn predictor(name: &str) -> &str {
+    if name == "no slowdown" { "predicting no slowdown" } else { name }
 }
 
 fn score_chart(score: &FamilyScore) -> Result<Markup, Error> {
@@ -70,9 +75,13 @@ fn score_chart(score: &FamilyScore) -> Result<Markup, Error> {
     };
     let mut rows = vec![row("this model", 0, score.mean_error)];
     let baselines = score.ranked_baselines();
-    rows.extend(baselines.iter().map(|baseline| row(&baseline.name, NAIVE_COLOUR, baseline.value)));
+    rows.extend(
+        baselines
+            .iter()
+            .map(|baseline| row(predictor(&baseline.name), NAIVE_COLOUR, baseline.value)),
+    );
     if score.baselines.is_empty() {
-        rows.push(row(&score.baseline, NAIVE_COLOUR, score.baseline_error));
+        rows.push(row(predictor(&score.baseline), NAIVE_COLOUR, score.baseline_error));
     }
     rows.extend(score.noise.map(|noise| row("noise of the measurements", GREY, noise)));
     RowChart {

@@ -68,6 +68,7 @@ impl Drawing<'_> {
         for core in self.topology.cores.iter().take(MAX_CORES) {
             nodes.entry(core.node).or_default().entry(core.cache).or_default().push(core);
         }
+        let most_threads = self.topology.cores.iter().map(|core| core.threads.len()).max();
         html! {
             p { (self.key()) }
             figure.machine.wide[self.topology.cores.len() > MAX_NARROW_CORES] {
@@ -78,6 +79,7 @@ impl Drawing<'_> {
                 (self.between_nodes())
             }
             (part_shown(MAX_CORES, self.topology.cores.len(), "cores"))
+            (part_shown(MAX_THREADS, most_threads.unwrap_or(0), "threads per core"))
         }
     }
 
@@ -181,19 +183,20 @@ impl Drawing<'_> {
             .resources
             .iter()
             .filter(|link| kinds.contains(&link.kind) && link.relative_capacity.is_none());
+        let like = resources::rows(like);
         html! {
             (bars(&self.find(&[ResourceKind::SharedChannels], |_| true)))
-            @for [names, capacity, ..] in resources::rows(like).iter().take(MAX_BARS) {
+            @for [names, capacity, ..] in like.iter().take(MAX_BARS) {
                 div.bar { span { (text::name(names)) } " " b { (capacity) " GB/s" } }
             }
+            (part_shown(MAX_BARS, like.len(), "kinds of node link"))
             (bars(&self.find(&kinds, |link| link.relative_capacity.is_some())))
         }
     }
 
     fn find(&self, kinds: &[ResourceKind], wanted: impl Fn(&Resource) -> bool) -> Vec<&Resource> {
         let of_kinds = self.resources.iter().filter(|resource| kinds.contains(&resource.kind));
-        let mut found: Vec<&Resource> =
-            of_kinds.filter(|resource| wanted(resource)).take(MAX_BARS).collect();
+        let mut found: Vec<&Resource> = of_kinds.filter(|resource| wanted(resource)).collect();
         found.sort_by_key(|resource| resource.kind);
         found
     }
@@ -202,7 +205,7 @@ impl Drawing<'_> {
 /// Each resource with its capacity. One that differs from its like says so, in words and colour.
 fn bars(resources: &[&Resource]) -> Markup {
     html! {
-        @for resource in resources {
+        @for resource in resources.iter().take(MAX_BARS) {
             @let difference = resources::difference(resource);
             div.bar.memory[resource.kind == ResourceKind::Memory].differs[difference.is_some()] {
                 span { (text::name(&label(resource))) } " "
@@ -210,6 +213,7 @@ fn bars(resources: &[&Resource]) -> Markup {
                 @if let Some(difference) = difference { " " em { (difference) } }
             }
         }
+        (part_shown(MAX_BARS, resources.len(), "links"))
     }
 }
 

@@ -9,9 +9,9 @@ use maud::{Markup, html};
 
 use super::network;
 use crate::figures::{self, interval, number};
-use crate::html::page::{Section, list};
+use crate::html::page::{Section, list, part_shown};
 use crate::html::table::DataTable;
-use crate::html::thin::distinct;
+use crate::html::thin::{count_distinct, distinct};
 
 const TITLE: &str = "The fitted network";
 const MAX_DRAWINGS: usize = 4;
@@ -33,6 +33,7 @@ pub(super) fn section(profile: &Profile) -> Section {
     let (of_tasks, of_machine): (Vec<&Parameter>, Vec<&Parameter>) =
         parameters.iter().partition(|p| p.task.is_some());
     let memories = of_machine.iter().filter(|p| p.key() == Some(ParameterKey::B)).map(|p| p.site);
+    let networks = count_distinct(memories.clone());
     let drawings = distinct(memories, MAX_DRAWINGS)
         .into_iter()
         .filter_map(|site| network::drawing(profile, site));
@@ -50,6 +51,7 @@ pub(super) fn section(profile: &Profile) -> Section {
              given as a bound, never as an estimate."
         }
         div.charts { @for drawing in drawings { (drawing) } }
+        (part_shown(MAX_DRAWINGS, networks, "drawings"))
         @if !of_machine.is_empty() { h3 { "The machine's parameters" } (machine_table(&of_machine).open()) }
         @if !of_tasks.is_empty() { h3 { "The tasks" } (task_table(&of_tasks)) }
     };
@@ -115,6 +117,7 @@ fn task_table(parameters: &[&Parameter]) -> Markup {
     html! {
         p { (HOW_TO_READ) }
         @if rows.len() > MAX_OPEN_ROWS { (table.folded("The numbers")) } @else { (table.open()) }
+        (part_shown(columns.len(), count_distinct(parameters.iter().map(|p| heading(p))), "parameters"))
         div.aside { (list(&meanings)) }
     }
 }

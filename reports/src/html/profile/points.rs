@@ -9,9 +9,9 @@ use crate::figures::{interval, number, or_dash, percent, signed_percent};
 use crate::html::chart::{
     self, Axis, Error, FITTED_AND_WITHHELD, Guide, Mark, Plot, SERIES_COLOURS, Series,
 };
-use crate::html::page::Section;
+use crate::html::page::{Section, part_shown};
 use crate::html::table::DataTable;
-use crate::html::thin::distinct;
+use crate::html::thin::{count_distinct, distinct};
 
 const MAX_MARKS: usize = 2000;
 
@@ -34,6 +34,8 @@ pub(super) fn section(profile: &Profile) -> Result<Section, Error> {
             charts.extend(baseline_plots(&points));
         }
     }
+    let baselines = profile.points.iter().flat_map(|point| &point.baselines);
+    let predictors = count_distinct(baselines.map(|baseline| &baseline.name));
     let body = html! {
         p {
             "A perfect prediction lies on the dashed line. Filled marks were withheld from the fit, \
@@ -42,6 +44,7 @@ pub(super) fn section(profile: &Profile) -> Result<Section, Error> {
              above zero means that the model's value is too high."
         }
         (chart::plots(charts, MAX_MARKS)?)
+        (part_shown(SERIES_COLOURS, predictors, "naive predictors"))
         (point_table(&profile.points).folded("The numbers"))
     };
     Ok(Section::new(TITLE, body))

@@ -4,7 +4,7 @@ use contend_formats::machine::Conditions;
 use contend_formats::profile::{Headline, Profile};
 use maud::{Markup, html};
 
-use super::trust::{easy_families, trust};
+use super::trust::trust;
 use crate::figures::{count, number, percent};
 use crate::html::page::{list, tile, tiles};
 use crate::html::text;
@@ -22,16 +22,13 @@ pub(super) fn first_screen(profile: &Profile) -> Markup {
     let headline = &profile.headline;
     html! {
         p.subtitle { (subtitle(&profile.conditions)) }
-        @if profile.conditions.interrupted {
-            p.banner { "Measuring was stopped early, so this rests on fewer runs than were planned." }
-        }
         p.lede { (capacity(headline)) " " (latency(headline)) }
         (tiles([bandwidth_tile(headline), latency_tile(headline), cores_tile(headline), error_tile(profile)]))
         (trust(profile))
-        (easy_families(profile, "The memory"))
         @if !profile.conditions.warnings.is_empty() {
             p { a href="#conditions" { "See " (count(profile.conditions.warnings.len(), "warning")) " from measuring." } }
         }
+        // The notes hold every caveat of the fit, so nothing else on the page repeats one.
         @if !profile.notes.is_empty() { h3 { "Keep in mind" } (list(&profile.notes)) }
     }
 }
@@ -65,12 +62,7 @@ fn capacity(headline: &Headline) -> Markup {
                 b { (cores(enough)) } " can fill it; past that, cores mostly slow each other down."
             }
         } @else {
-            "This memory delivers " b { "at least " (peak) } ". "
-            @match headline.most_cores_measured {
-                0 => "The measurements never filled it,",
-                measured => { "The " (cores(measured)) " measured never filled it," }
-            }
-            " so its true limit is not known."
+            "This memory delivers " b { "at least " (peak) } "."
         }
     }
 }
@@ -88,9 +80,7 @@ fn bandwidth_tile(headline: &Headline) -> Markup {
         Some(peak) if headline.saturated => {
             (format!("{} GB/s", number(peak.0)), "the most bus traffic seen")
         }
-        Some(peak) => {
-            (format!("≥ {} GB/s", number(peak.0)), "a lower bound: the memory never filled")
-        }
+        Some(peak) => (format!("≥ {} GB/s", number(peak.0)), "a lower bound"),
         None => ("unknown".into(), "not in these measurements"),
     };
     tile("Bandwidth", &figure, detail)

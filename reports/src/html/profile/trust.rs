@@ -6,7 +6,7 @@ use contend_formats::profile::{FamilyScore, Profile};
 use maud::{Markup, html};
 
 use crate::figures::percent;
-use crate::html::page::{Tone, badge};
+use crate::html::page::{Tone, badge, part_shown};
 
 pub(super) const MAX_FAMILIES: usize = 8;
 
@@ -37,8 +37,6 @@ pub(super) fn trust(profile: &Profile) -> Markup {
                     None => " Without repeated runs, the measurements' own noise is not known.",
                 }
             }
-        } @else {
-            p { b { "The predictions are untested:" } " no slowdowns were withheld from the fit." }
         }
         // A mean can hide a family in which the model loses.
         ul.verdicts {
@@ -50,6 +48,7 @@ pub(super) fn trust(profile: &Profile) -> Markup {
                 }
             }
         }
+        (part_shown(MAX_FAMILIES, profile.validation.len(), "families"))
     }
 }
 
@@ -58,23 +57,5 @@ fn verdict(score: &FamilyScore) -> Markup {
         Standing::WithinNoise => badge(Tone::Caution, "within the noise"),
         Standing::Better => badge(Tone::Good, "better than naive"),
         _ => badge(Tone::Bad, "worse than naive"),
-    }
-}
-
-/// Says that a small error proves little, where the memory never filled. `memory` names it.
-pub(in crate::html) fn easy_families(profile: &Profile, memory: &str) -> Markup {
-    let easy = profile.easy_families();
-    html! {
-        @if !easy.is_empty() {
-            p {
-                (badge(Tone::Caution, "easy test")) " " (memory) " never saturated, so "
-                @for (index, family) in easy.iter().enumerate() {
-                    @if index > 0 { " and " } code { (family.name()) }
-                }
-                @if easy.len() > 1 { " are" } @else { " is" }
-                " easy here: the runs reach only the start of the curve, where even predicting no \
-                 slowdown may do well. A small error there does not show that the model predicts a full memory."
-            }
-        }
     }
 }

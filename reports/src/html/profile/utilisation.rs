@@ -9,9 +9,9 @@ use crate::figures::{self, number, percent};
 use crate::html::chart::{
     self, Axis, Error, Mark, Plot, Row, RowChart, SERIES_COLOURS, Series, Shape, Value,
 };
-use crate::html::page::{Section, sampled};
+use crate::html::page::{Section, part_shown, sampled};
 use crate::html::table::DataTable;
-use crate::html::thin::{distinct, thin};
+use crate::html::thin::{count_distinct, distinct, thin};
 
 const TITLE: &str = "Utilisation";
 
@@ -47,13 +47,14 @@ pub(super) fn section(profile: &Profile) -> Result<Section, Error> {
             "Core utilisation is the part of the time that a core works and does not wait for \
              memory. Memory utilisation is a run's traffic over the most that any run drew."
             @if !profile.headline.saturated {
-                b { " The memory never filled, so its true utilisation is lower than shown." }
+                b { " The true peak is higher, so the memory's true utilisation is lower than shown." }
             }
             @if profile.observations.iter().all(|run| run.core_utilisation.is_none()) {
                 " These measurements do not hold core utilisation; " code { "contend calibrate" } " records it."
             }
         }
         (chart::grid(charts)?)
+        (part_shown(SERIES_COLOURS, count_distinct(of(Family::Cores).map(|run| &run.task)), "tasks"))
         (table(&profile.observations).folded("Every run: bandwidth, latency, noise and utilisation"))
     };
     Ok(Section::new(TITLE, body))
