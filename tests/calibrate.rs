@@ -44,6 +44,20 @@ fn writes_three_files_from_which_fit_gives_the_same_profile() {
 }
 
 #[test]
+fn the_answer_fits_a_screen_and_the_parameters_are_behind_a_flag() {
+    let scratch = Scratch::new();
+    let args = ["calibrate", "--simulate", "chiplet-16", "--budget", "10s"];
+    let brief = scratch.text(&args);
+    assert!(brief.lines().count() <= 24 && !brief.contains("lambda"), "{brief}");
+    assert!(brief.lines().nth(1).unwrap().starts_with("Largest slowdown"), "{brief}");
+    assert!(scratch.text(&[&args[..], &["--parameters"]].concat()).contains("lambda"));
+
+    let two_cores =
+        scratch.text(&["calibrate", "--simulate", "arm-128", "--cpus", "0-1", "--budget", "10s"]);
+    assert_eq!(two_cores.matches("never filled").count(), 1, "{two_cores}");
+}
+
+#[test]
 fn an_earlier_result_is_kept_and_named() {
     let scratch = Scratch::new();
     scratch.write("profile.json", "earlier");

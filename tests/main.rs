@@ -2,6 +2,7 @@
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
+mod advise;
 mod bench;
 mod builds;
 mod calibrate;

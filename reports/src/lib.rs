@@ -1,4 +1,5 @@
-//! Draws contend's results as HTML, Markdown, JUnit and terminal tables. It computes nothing.
+//! Draws contend's results as HTML, Markdown, JUnit and terminal tables. It fits and predicts
+//! nothing.
 
 mod advice;
 pub mod figures;

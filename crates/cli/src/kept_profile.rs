@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use anyhow::bail;
+use anyhow::{anyhow, bail};
 use contend_formats::machine::{Conditions, MachineDescription, Origin};
 use contend_formats::profile::Profile;
 use contend_harness::system::Host;
@@ -79,6 +79,12 @@ impl Here {
         differences.into_iter().find_map(|(fact, differs)| differs.then_some(fact))
     }
 
+    /// Whether a co-run here can test a profile that was made under `conditions`.
+    pub(crate) fn has_processor_of(&self, conditions: &Conditions) -> bool {
+        let then = conditions.machine.as_ref().map(|machine| &machine.cpu_model);
+        conditions.origin == self.origin && then == Some(&self.machine.cpu_model)
+    }
+
     fn outdated(&self, conditions: &Conditions) -> Option<Outdated> {
         let then = conditions.machine.as_ref()?;
         if (&then.settings, &then.os_kernel) != (&self.machine.settings, &self.machine.os_kernel) {
@@ -118,13 +124,17 @@ pub(crate) fn given_or_kept(
     if let Some(path) = given {
         return Ok((path.into(), Profile::load(path)?));
     }
-    match Here::find()?.kept() {
-        Ok(kept) => {
-            kept.announce(output);
-            Ok((kept.path, kept.profile))
-        }
-        Err(missing) => bail!("{missing}; run `contend calibrate`, or name one with --profile"),
-    }
+    let Kept { path, profile, .. } = require(output, "name one with --profile")?;
+    Ok((path, profile))
+}
+
+/// This machine's profile, announced. `otherwise` is the command's own way to do without it.
+pub(crate) fn require(output: &Output, otherwise: &str) -> anyhow::Result<Kept> {
+    let kept = Here::find()?.kept();
+    let kept =
+        kept.map_err(|missing| anyhow!("{missing}; run `contend calibrate`, or {otherwise}"))?;
+    kept.announce(output);
+    Ok(kept)
 }
 
 /// Keeps a whole calibration of this machine in place of the last. The user has a copy, so a

@@ -50,8 +50,8 @@ pub(crate) struct MachineArgs {
 
 impl MachineArgs {
     /// The whole of this machine.
-    pub(crate) fn within(budget: Duration) -> Self {
-        Self { budget: Some(budget), ..Self::default() }
+    pub(crate) fn within(budget: Option<Duration>) -> Self {
+        Self { budget, ..Self::default() }
     }
 
     fn calibration_budget(&self) -> Duration {

@@ -12,7 +12,7 @@ use crate::resource::Resource;
 use crate::topology::Topology;
 use crate::units::{Gbs, Interval, Nanos};
 
-/// Everything that a fit found. Reports draw it and compute nothing.
+/// Everything that a fit found. Reports draw it, and fit nothing.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Profile {

@@ -2,7 +2,8 @@
 //!
 //! A [`SimulatedMachine`] answers the same experiments as real hardware, from a discrete-event
 //! simulation of cores, caches, links, channels and banks. It also runs [`SimulatedProgram`]s, alone
-//! or together. It shares no formula with the model that contend fits, so predicting it is a fair test.
+//! or together. It cannot call the model that contend fits, though both assume that a core has a
+//! limit on its misses in flight, and that a program's time is its computing plus its waits.
 //!
 //! ```
 //! use std::time::Duration;

@@ -1,5 +1,6 @@
 //! The command line: one module a command.
 
+mod advise;
 mod bench;
 mod calibrate;
 mod check;
@@ -21,6 +22,7 @@ use crate::output::Output;
 
 const EXAMPLES: &str = "\
 Examples:
+  contend advise 'xz -c big.tar' './job input.dat'
   contend calibrate --out results
   contend profile --out job.json -- xz -c big.tar
   contend predict --profile results/profile.json job.json:4 triad:2
@@ -40,6 +42,8 @@ pub(crate) struct Cli {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
+    /// From your programs to an answer: who slows whom, how many copies to run, and where
+    Advise(advise::Args),
     /// Measure this machine, fit the model, and test it on runs that it was not fitted on
     Calibrate(calibrate::Args),
     /// Fit the model to saved measurements or to another tool's output
@@ -80,6 +84,7 @@ pub(crate) enum Exit {
 impl Command {
     pub(crate) fn run(self, output: &Output) -> anyhow::Result<Exit> {
         match self {
+            Self::Advise(args) => advise::run(args, output),
             Self::Calibrate(args) => calibrate::run(args, output),
             Self::Fit(args) => fit::run(args, output),
             Self::Profile(args) => profile::run(args, output),

@@ -162,7 +162,7 @@ fn every_extension_lowers_the_withheld_error() {
     let uncorrelated = Correlation { length: 1e-3, ..CHOSEN.correlation };
     let parts = [
         (
-            "no cost of writes",
+            "no cost of writes or turnaround",
             Priors { write_weight: fixed(0.0), turnaround_cost: fixed(0.0), ..CHOSEN },
         ),
         ("no cost of turnaround", Priors { turnaround_cost: fixed(0.0), ..CHOSEN }),

@@ -16,14 +16,14 @@ use serde::Serialize;
 
 use self::programs::Programs;
 use super::Exit;
-use crate::files;
 use crate::output::Output;
+use crate::{files, kept_profile};
 
 const EXAMPLES: &str = "\
 Two to eight profiles are set side by side, and more are drawn as a fleet. Either way, like
 hardware is ranked and outliers are named. Among several files, a damaged one is named and skipped.
 
-With task files beside one profile, the page is about those programs: who slows whom and why, how
+With task files, beside one profile or the one that `calibrate` kept, the page is about those programs: who slows whom and why, how
 many copies to run, and where. Co-runs are set beside their predictions. Files are told apart by
 their content.
 
@@ -77,13 +77,11 @@ pub(super) fn run(args: Args, output: &Output) -> anyhow::Result<Exit> {
     let programs =
         if entries.len() > 1 { None } else { programs::read(&skipped, &args.files, output)? };
     if let Some(programs) = programs {
-        let Some((_, profile)) = profiles.first() else {
-            bail!(
-                "task files need the profile of the machine that is to run them; name one too, such \
-                 as the profile.json that `contend calibrate` writes"
-            );
+        let profile = match profiles.into_iter().next() {
+            Some((_, named)) => named,
+            None => kept_profile::require(output, "name a profile too")?.profile,
         };
-        return report_programs(profile, &programs, &survey(entries), &args.out, output);
+        return report_programs(&profile, &programs, &survey(entries), &args.out, output);
     }
     match &skipped[..] {
         [only] if entries.is_empty() => bail!("{}", only.reason),
