@@ -94,7 +94,7 @@ fn with_repeats(seed: u64, factor: f64, is_quick: bool) -> [Verdict; 2] {
     let repeat = |index: u64| {
         let again = runner.run(seed * 100 + if is_quick { 50 + index } else { 0 }, 4, factor);
         let open = undecided(&check, &first);
-        let is_open = |new: &Observation| open.iter().any(|old| old.label == new.label);
+        let is_open = move |new: &Observation| open.iter().any(|old| old.label == new.label);
         again.observations.into_iter().filter(is_open)
     };
     let again: Vec<_> = repeat(0).chain(repeat(1)).collect();
