@@ -15,6 +15,8 @@ pub(crate) const LINE_BYTES: Bytes = Bytes(1 << 20);
 pub(crate) const VALUES: usize = 2_000_000;
 /// Lists and objects inside one another.
 pub(crate) const NESTING: usize = 32;
+/// The bandwidth of one row, in GB/s.
+pub(crate) const GBS: f64 = 1e6;
 /// Cores of one task.
 pub(crate) const CORES: u32 = 65_536;
 /// The highest CPU number in a list.

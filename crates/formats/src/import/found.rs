@@ -57,6 +57,9 @@ impl Found {
         limits::check_rows(self.rows.len())?;
         self.complete(&mut reading);
         reading.write_share = reading.write_share.or(self.options.write_share);
+        if let Some(gbs) = reading.bandwidth_gbs.take_if(|gbs| gbs.0 > limits::GBS) {
+            self.warn(Warning::TooFast { task: reading.task.clone(), gbs });
+        }
         self.rows.push(reading);
         Ok(())
     }

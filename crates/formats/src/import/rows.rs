@@ -10,6 +10,9 @@ use crate::machine::Conditions;
 use crate::measurements::{Family, Measurements, Row};
 use crate::{Error, limits};
 
+/// Less than a byte per second is no traffic.
+const MIN_GBS: f64 = 1e-9;
+
 /// The file's rows. With `by_node`, a machine whose nodes were measured gets one memory for each.
 pub(super) fn measurements(found: &Found, by_node: bool) -> Result<Measurements, Error> {
     let mut rows = Vec::new();
@@ -41,7 +44,7 @@ fn rows_of(reading: &Reading, index: usize) -> Result<Vec<Row>, Error> {
         instrument: Some(reading.format.name().to_owned()),
         ..Row::default()
     };
-    let has_traffic = reading.is_fitted() && row.bandwidth_gbs.0 > 0.0;
+    let has_traffic = reading.is_fitted() && row.bandwidth_gbs.0 >= MIN_GBS;
     let cores = || {
         reading.cores.ok_or_else(|| {
             Error::new(format!(

@@ -112,6 +112,9 @@ pub(crate) fn read(header: Header<'_>) -> Result<(Measurements, Vec<Warning>), E
             }
             if rate.rank == Rank::PerCore {
                 row.bandwidth_gbs.0 *= f64::from(row.cores);
+                if row.bandwidth_gbs.0 > limits::GBS {
+                    return Err(record.unexpected(columns.bandwidth_gbs, "the rate of one core"));
+                }
             }
             setups.note(record);
             rows.push(row);

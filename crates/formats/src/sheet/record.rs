@@ -2,10 +2,10 @@
 
 use csv::StringRecord;
 
-use crate::Error;
 use crate::error::quoted;
 use crate::number::{Fault, Marks, whole};
 use crate::rate::RateUnit;
+use crate::{Error, limits};
 
 /// How spreadsheets, R, pandas and people write "no value" among numbers.
 const MISSING: [&str; 11] =
@@ -38,7 +38,7 @@ pub(crate) struct Range {
 impl Range {
     pub(crate) const BANDWIDTH: Self = Self {
         low: 0.0,
-        high: 1e6,
+        high: limits::GBS,
         form: "GB/s, from 0 to 1000000",
         unit: ("GB/s", 1.0),
         scale: 1.0,

@@ -117,6 +117,8 @@ fn multiload_gives_a_chase_beside_its_load() {
         "chase:1 0.4 0.00",
     ];
     assert_eq!(fitted(&text, &Options::default()), expected);
+    let quoted = format!("\"{}\"\n", text.trim_end().replace(',', "\",\"").replace('\n', "\"\n\""));
+    assert_eq!(fitted(&quoted.replace("28672", "28,672"), &Options::default()), expected);
     let reversed = |line: &str| Vec::from_iter(line.rsplit(',')).join(";") + ";note\n";
     assert_eq!(parse(&text.lines().map(reversed).collect::<String>()).rows, parse(&text).rows);
     let rows = load(&text).unwrap().measurements.rows;

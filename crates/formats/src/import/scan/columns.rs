@@ -72,5 +72,5 @@ fn cells(line: &str, separator: char) -> Vec<&str> {
         c == separator && !in_quotes
     };
     let cells = line.trim_end_matches(separator).split(ends_cell);
-    cells.map(|cell| cell.trim().trim_matches('"')).collect()
+    cells.map(|cell| cell.trim().trim_matches('"').trim()).collect()
 }

@@ -1,12 +1,12 @@
 //! Traffic that a monitor counted at the memory controllers.
 
 use super::tool::Tool;
-use crate::Error;
 use crate::import::found::Found;
 use crate::import::reading::Reading;
 use crate::import::scan::{Field, Fields};
 use crate::units::Gbs;
 use crate::warning::Warning;
+use crate::{Error, limits};
 
 /// Reads, writes and their total are each rounded to two decimals or more.
 const ROUNDING: f64 = 0.01;
@@ -37,7 +37,7 @@ impl Sample {
         mut reading: Reading,
         found: &mut Found,
     ) -> Result<(), Error> {
-        if (1e-9..=1e6).contains(&self.total) {
+        if (1e-9..=limits::GBS).contains(&self.total) {
             reading.reported_gbs = Some(Gbs(self.total));
             reading.bandwidth_gbs = reading.reported_gbs;
             reading.write_share =

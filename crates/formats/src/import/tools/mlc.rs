@@ -10,7 +10,7 @@ use crate::import::scan::{Field, Fields, Grammar, Record, Rule};
 use crate::rate::RateUnit;
 use crate::units::{Bytes, Gbs, Nanos, NodeId};
 use crate::warning::Warning;
-use crate::{Error, parse};
+use crate::{Error, limits, parse};
 
 const NAME: &str = "MLC";
 
@@ -168,6 +168,9 @@ fn matrix_row(record: &Record<'_>, found: &mut Found) -> Result<(), Error> {
             pair.latency_ns.get_or_insert(Nanos(figure)).0 != figure
         } else {
             let rate = gbs(fields, figure);
+            if !(1e-9..=limits::GBS).contains(&rate.0) {
+                continue;
+            }
             *pair.bandwidth_gbs.get_or_insert(rate) != rate
         };
         if is_repeat {
@@ -178,7 +181,8 @@ fn matrix_row(record: &Record<'_>, found: &mut Found) -> Result<(), Error> {
 }
 
 fn reading(tool: &Tool, fields: &Fields<'_>, name: &str) -> Option<Reading> {
-    let rate = Some(gbs(fields, fields.number(Field::Rate)?)).filter(|rate| rate.0 <= 1e6)?;
+    let rate =
+        Some(gbs(fields, fields.number(Field::Rate)?)).filter(|rate| rate.0 <= limits::GBS)?;
     let mut reading = tool.reading(fields, name, Some(rate));
     reading.cache_resident = is_cached(fields);
     let stride = flag(fields, "-l").and_then(|bytes| bytes.parse().ok());

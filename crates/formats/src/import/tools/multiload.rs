@@ -1,13 +1,14 @@
 //! multiload: a pointer chase, a streaming load, or the chase beside the load.
 
 use super::tool::Tool;
-use crate::Error;
 use crate::import::found::Found;
+use crate::import::log;
 use crate::import::reading::{CHASE, Detail, Format, chase_traffic};
 use crate::import::scan::{Columns, Field, Grammar, Record, Rule};
 use crate::import::stores::{self, Kernel, KernelRun, Stores};
-use crate::units::{Bytes, Nanos};
+use crate::units::{Bytes, Gbs, Nanos};
 use crate::warning::Warning;
+use crate::{Error, limits};
 
 pub(super) const TOOL: Tool = Tool {
     format: Format::Multiload,
@@ -44,19 +45,28 @@ const COLUMNS: Columns = Columns {
 /// The chases that time one load after another, with nothing between them.
 const PLAIN_CHASES: [&str; 2] = ["simple", "chaseload"];
 
+/// multiload prints whole rates, so three digits after a lone mark are a spreadsheet's group.
+fn whole_rate(tool: &Tool, record: &Record<'_>, found: &mut Found) -> Option<Gbs> {
+    let word = record.fields.word(Field::Rate)?;
+    let is_grouped = log::decimals(word) == 3 && word.matches(['.', ',']).count() == 1;
+    tool.rate(record, found).map(|rate| if is_grouped { Gbs(rate.0 * 1e3) } else { rate })
+}
+
 fn read(tool: &Tool, records: Vec<Record<'_>>, found: &mut Found) -> Result<(), Error> {
     let mut runs = Vec::new();
     for record in &records {
         let fields = &record.fields;
         let latency = fields.number(Field::Latency).filter(|nanos| (0.01..=1e9).contains(nanos));
         let chase = fields.threads(Field::Chasers).zip(latency.map(Nanos));
+        let chase =
+            chase.filter(|&(chasers, nanos)| chase_traffic(chasers, nanos).0 <= limits::GBS);
         let (kernel, mut reading) = if fields.threads(Field::Threads).is_some() {
             let name = fields.word(Field::Kernel).unwrap_or_default();
             if record.is_unfinished && tool.kernel(name).is_none() {
                 found.warn(Warning::LastRowCutOff);
                 continue;
             }
-            let Some(rate) = tool.rate(record, found) else { continue };
+            let Some(rate) = whole_rate(tool, record, found) else { continue };
             let kernel = tool.kernel(name).unwrap_or_else(|| {
                 found.warn(Warning::UnknownKernel(name.into()));
                 Kernel::UNKNOWN

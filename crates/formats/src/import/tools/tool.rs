@@ -52,7 +52,7 @@ impl Tool {
             RateUnit::MB
         });
         let rate = record.fields.number(Field::Rate).map(|rate| unit.gbs(rate));
-        let rate = rate.filter(|rate| (1e-9..=1e6).contains(&rate.0));
+        let rate = rate.filter(|rate| (1e-9..=limits::GBS).contains(&rate.0));
         if rate.is_none() {
             found.warn(Warning::WithoutRate { tool, line: record.line });
         }
