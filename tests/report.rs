@@ -4,7 +4,7 @@ use contend_formats::machine::{MachineDescription, Origin};
 use contend_formats::profile::Profile;
 use contend_formats::units::Gbs;
 
-use crate::support::Scratch;
+use crate::support::{Scratch, repository};
 
 /// A profile that holds only a host name and a peak.
 fn profile(host: &str, peak: f64) -> String {
@@ -136,4 +136,102 @@ fn bad_input_is_refused_and_nothing_is_written() {
     scratch.refuses(&["report", "nodes", "--out", "gone/page.html"], &["gone"]);
     scratch.refuses(&["report", "--out", "nodes/n0/profile.json", "nodes"], &["HTML", "--out"]);
     assert!(!scratch.path("report.html").exists());
+}
+
+/// A simulated machine in `machine`, two probed programs, and their co-run.
+fn programs(machine: &[&str]) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.text(&[&["calibrate", "--budget", "20s", "--out", "machine"], machine].concat());
+    for file in ["lookup.json", "stream.json", "corun.csv"] {
+        let case = repository(&format!("tests/cases/programs/{file}"));
+        std::fs::copy(case, scratch.path(file)).unwrap();
+    }
+    scratch
+}
+
+const TWO_CORES: [&str; 4] = ["--simulate", "desktop-8", "--cpus", "0-1"];
+
+#[test]
+fn task_files_and_a_corun_in_any_order_give_a_page_on_the_programs() {
+    let scratch = programs(&["--simulate", "chiplet-16"]);
+    let result = scratch.json(&["report", "corun.csv", "lookup.json", "machine", "stream.json"]);
+    let predict = ["predict", "--profile", "machine/profile.json", "lookup.json", "stream.json"];
+    assert_eq!(result["tasks"], scratch.json(&predict)["tasks"]);
+    assert_eq!((&result["view"], &result["check"]), (&"programs".into(), &"inside".into()));
+
+    let beside_stream = &result["programs"][0]["beside"][1];
+    assert_eq!(beside_stream["packed"]["costs"][0]["kind"], "cache");
+    assert!(beside_stream["packed"]["slowdown"].as_f64() > Some(1.5));
+    assert!(beside_stream["spread"]["slowdown"].as_f64() < Some(1.1));
+    let with_least_cache = |program: usize| {
+        result["programs"][program]["cache_curve"]["points"][0]["slowdown"].as_f64().unwrap()
+    };
+    assert!(with_least_cache(0) > 1.5 && with_least_cache(1) < 1.1);
+
+    let page = scratch.read("report.html");
+    let (first_screen, sections) = page.split_once("</header>").unwrap();
+    for words in ["as long beside stream", "lost cache", "run at most", "inside its interval"] {
+        assert!(first_screen.contains(words), "{words}");
+    }
+    for id in ["who-slows-whom", "why", "how-many-copies", "with-less-cache", "measured-beside"] {
+        assert!(sections.contains(&format!("<section id=\"{id}")), "{id}");
+    }
+}
+
+#[test]
+fn a_corun_that_misses_its_interval_leads_the_answer() {
+    let scratch = programs(&TWO_CORES);
+    scratch.write("slow.csv", "run,task,cores,seconds\na,stream,1,1\nb,stream,2,4\n");
+    let text = scratch.text(&["report", "machine", "stream.json", "slow.csv"]);
+    assert!(text.starts_with("A co-run was slower than its interval allows"), "{text}");
+    assert!(text.contains("at most 1 copy of stream") && text.lines().count() < 24, "{text}");
+}
+
+#[test]
+fn many_programs_with_long_and_hostile_names_stay_text() {
+    let scratch = programs(&TWO_CORES);
+    let mut args = vec!["report".to_string(), "machine".into()];
+    for index in 0..26 {
+        let name = format!("<script>\u{1b}[2J{}{index}", "long".repeat(100));
+        let task = serde_json::json!({ "name": name, "bandwidth_gbs": 1 + index % 9 });
+        args.push(format!("{index}.json"));
+        scratch.write(&format!("{index}.json"), task.to_string());
+    }
+    let text = scratch.text(&args.iter().map(String::as_str).collect::<Vec<_>>());
+    assert!(
+        !text.contains('\u{1b}') && text.lines().all(|line| line.chars().count() < 140),
+        "{text}"
+    );
+    let page = scratch.read("report.html");
+    assert!(!page.contains("<script") && page.contains("long23</th>") && page.len() < 2_000_000);
+    assert!(page.contains("24 of 26 programs are shown") && page.contains("12 of 26 charts"));
+}
+
+#[test]
+fn programs_are_refused_without_a_profile_or_with_a_damaged_file() {
+    let scratch = programs(&TWO_CORES);
+    scratch.write("cut.json", &scratch.read("stream.json")[..200]);
+    scratch.write("bad.csv", "run,task,cores,seconds\na,lookup,two,1\n");
+    scratch.refuses(&["report", "lookup.json", "corun.csv"], &["need the profile", "calibrate"]);
+    scratch.refuses(&["report", "machine", "cut.json"], &["cut.json"]);
+    scratch.refuses(&["report", "machine", "lookup.json", "bad.csv"], &["bad.csv:2", "cores"]);
+    scratch.refuses(&["report", "machine", "lookup.json", "gone.csv"], &["gone.csv"]);
+    scratch.refuses(&["report", "machine", "lookup.json", "lookup.json"], &["two programs"]);
+    assert!(!scratch.path("report.html").exists());
+}
+
+#[test]
+fn the_heat_map_holds_24_tasks_and_says_how_many_it_lacks() {
+    let scratch = Scratch::new();
+    let mut table = String::from("task,cores,bandwidth_gbs\n");
+    for task in 0..26 {
+        let gbs = 4.0 + f64::from(task) / 10.0;
+        table += &format!("t{task},1,{gbs}\nt{task},2,{}\n", 1.9 * gbs);
+    }
+    scratch.write("tasks.csv", table);
+    scratch.text(&["fit", "tasks.csv", "--out", "profile.json"]);
+    scratch.text(&["report", "profile.json"]);
+    let page = scratch.read("report.html");
+    assert_eq!(page.matches("<th scope=\"row\">").count(), 24);
+    assert!(page.contains("24 of 26 tasks are shown"));
 }
