@@ -60,7 +60,7 @@ impl Member<'_> {
     /// `corun` counts a program's threads as cores, and a typed table may count its copies.
     pub(super) fn copies(&self) -> u32 {
         let (cores, width) = (self.cores(), self.program.map_or(1, width));
-        if cores % width == 0 { cores / width } else { cores }
+        if cores.is_multiple_of(width) { cores / width } else { cores }
     }
 
     pub(super) fn cpus(&self) -> Vec<CpuId> {

@@ -158,7 +158,7 @@ pub(crate) fn badge(tone: Tone, text: &str) -> Markup {
 /// A sentence, with what it has between backticks set as code.
 pub(crate) fn prose(sentence: &str) -> Markup {
     let sentence = text::note(sentence);
-    let is_paired = sentence.matches('`').count() % 2 == 0;
+    let is_paired = sentence.matches('`').count().is_multiple_of(2);
     html! {
         @for (index, part) in sentence.split(|c| is_paired && c == '`').enumerate() {
             @if index % 2 == 1 { code { (part) } } @else { (part) }
