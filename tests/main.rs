@@ -1,4 +1,4 @@
-//! End-to-end tests of the binary, one module a command.
+//! End-to-end tests of the binary, one module per command.
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 

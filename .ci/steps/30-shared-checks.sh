@@ -12,7 +12,7 @@ command -v python3 > /dev/null || install_packages python3
 cargo build --release --locked --package contend
 binary=$(realpath "${CARGO_TARGET_DIR:-target}/release/contend")
 python3 "$shared/tools/check-cases" "$binary" "$shared"/reference/*.json "$shared"/data/*/cases.json \
-  "$shared/cases/predictions.json"
+  "$shared"/cases/{predictions,machines,imports}.json
 python3 "$shared/tools/score-accuracy" "$binary" "$shared/data" three-points new-kernel neighbour chiplets siblings \
   applications probed-pairs few-pairs
 python3 "$shared/tools/check-released" "$binary"

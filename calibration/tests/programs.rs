@@ -120,7 +120,7 @@ fn mixes_of_unlike_programs_are_predicted_from_their_probes() {
 }
 
 #[test]
-#[ignore = "it takes minutes; docs/caches.md quotes it"]
+#[ignore = "it takes minutes; docs/accuracy.md quotes it"]
 fn more_mixes_under_one_cache_are_predicted_too() {
     let [error, _, coverage] = score("desktop-8", 200..224);
     // The aim is 0.8, which this machine misses. The limit keeps it from getting worse.
@@ -146,7 +146,7 @@ fn copies_and_streams_take_a_programs_cache_only_where_they_share_it_and_plan_ke
         (vec![(&programs[0], entry(&table, 1)), (&programs[1], entry(&stream, 1))], false),
         (vec![(&programs[0], packed(&table, 1)), (&programs[1], packed(&stream, 2))], true),
     ] {
-        // Copies that just overflow the cache are the hard case, as docs/caches.md says.
+        // Copies that just overflow the cache are the hard case, as docs/limits.md says.
         let (own, measured) = corun(&mut machine, &predictor, &mix).swap_remove(0);
         assert!(
             (own.slowdown / measured - 1.0).abs() < 0.25 && (measured > 1.5) == is_evicted,

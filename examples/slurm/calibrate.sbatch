@@ -4,7 +4,7 @@
 #   sbatch --nodes=32 calibrate.sbatch [FOLDER [OPTION FOR calibrate]...]
 #   sbatch --nodes=4 --nodelist='node[01-04]' calibrate.sbatch results --budget 30s
 #
-# FOLDER gets one folder a node, and fleet.html. All nodes must see it, and the binary, which is
+# FOLDER gets one folder per node, and fleet.html. All nodes must see it, and the binary, which is
 # $CONTEND or `contend` on PATH.
 #
 #SBATCH --job-name=contend

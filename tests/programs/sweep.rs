@@ -7,7 +7,7 @@
 use std::hint::black_box;
 
 const LINE: usize = 64;
-const WORDS_A_LINE: usize = LINE / size_of::<u64>();
+const WORDS_PER_LINE: usize = LINE / size_of::<u64>();
 
 fn main() {
     let args: Vec<String> = std::env::args().skip(1).collect();
@@ -22,7 +22,7 @@ fn main() {
         _ => panic!("the mode is read, update or copy"),
     };
     let mut array = vec![0; bytes / size_of::<u64>()];
-    array.iter_mut().step_by(WORDS_A_LINE).for_each(|word| *word = 1);
+    array.iter_mut().step_by(WORDS_PER_LINE).for_each(|word| *word = 1);
     for _ in 0..passes {
         pass(black_box(&mut array));
     }
@@ -30,14 +30,14 @@ fn main() {
 }
 
 fn read(array: &mut [u64]) {
-    black_box(array.iter().step_by(WORDS_A_LINE).fold(0, |sum, word| sum ^ word));
+    black_box(array.iter().step_by(WORDS_PER_LINE).fold(0, |sum, word| sum ^ word));
 }
 
 fn update(array: &mut [u64]) {
-    array.iter_mut().step_by(WORDS_A_LINE).for_each(|word| *word = word.wrapping_mul(3));
+    array.iter_mut().step_by(WORDS_PER_LINE).for_each(|word| *word = word.wrapping_mul(3));
 }
 
 fn copy(array: &mut [u64]) {
     let (from, to) = array.split_at_mut(array.len() / 2);
-    to.iter_mut().zip(from).step_by(WORDS_A_LINE).for_each(|(to, from)| *to = *from);
+    to.iter_mut().zip(from).step_by(WORDS_PER_LINE).for_each(|(to, from)| *to = *from);
 }

@@ -13,7 +13,7 @@ const NOTABLE_ALLOWANCE: f64 = 1.05;
 const PROFILE_AGAIN: &str = "Its task file says nothing of the cache, so the interval allows for losing it. \
      `contend profile` on two cores under one cache would narrow the interval.";
 /// Probes on a shared host may have met a time when the CPUs shared less than they will later. This
-/// part of the allowance then stays, on a log scale. It is a judgement, made on the runs in docs/caches.md.
+/// part of the allowance then stays, on a log scale. It is a judgement, made on the runs in docs/accuracy.md.
 const DRIFTED_SHARE: f64 = 0.5;
 const PROFILE_ELSEWHERE: &str = "It was probed on a host that drifts, so the interval allows for more \
      loss of cache than the probes showed. Profiling on a physical machine would narrow the interval.";

@@ -57,7 +57,7 @@ pub struct FittedNetwork {
     pub other_caches_per_link: Option<u32>,
     /// Whether the search stopped before it had converged.
     pub unconverged: bool,
-    /// φ(k) as `[requests in the memory, completions a microsecond]`, over the measured range.
+    /// φ(k) as `[requests in the memory, completions per microsecond]`, over the measured range.
     pub rate_table: Vec<[f64; 2]>,
     /// The fitted rows. Empty in version 1.
     pub rows: Vec<FittedRow>,

@@ -53,7 +53,7 @@ fn chains_help_until_the_core_runs_out_of_misses_or_time() {
     let mut rate = |chains, work| gbs(machine, 0..1, Workload::Chase { chains, work });
     assert_within("4 chains over 1", rate(4, 0) / rate(1, 0), 3.9..4.01);
     assert_eq!(rate(32, 0), rate(16, 0));
-    assert_within("ns a load with 200 ns of work", 64.0 / rate(8, 200), 200.0..203.0);
+    assert_within("ns per load with 200 ns of work", 64.0 / rate(8, 200), 200.0..203.0);
 }
 
 #[test]
@@ -61,7 +61,7 @@ fn cache_resident_work_times_the_core_alone() {
     let machine = &mut noiseless("server-64");
     let chase = on(0..1, Workload::Chase { chains: 1, work: 100 });
     let resident = Group { cache_resident: true, ..chase };
-    assert_within("ns a load", latency_ns(machine, [resident, on(1..32, LOAD)]), 100.0..105.0);
+    assert_within("ns per load", latency_ns(machine, [resident, on(1..32, LOAD)]), 100.0..105.0);
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn a_working_set_sweep_shows_each_level() {
     let levels = [(1 << 14, 1.6..1.8), (1 << 19, 5.2..5.4), (1 << 24, 29.0..31.0)];
     for (bytes, expected) in levels.into_iter().chain([(1 << 30, 95.0..110.0)]) {
         let set = Workload::Levels(vec![WorkingSet { bytes: Bytes(bytes), share: 1.0 }]);
-        assert_within("ns a load", latency_ns(machine, [on(0..1, set)]), expected);
+        assert_within("ns per load", latency_ns(machine, [on(0..1, set)]), expected);
     }
 }
 

@@ -34,7 +34,7 @@ fn figures(task: &TaskFile) -> String {
         _ => format!("{gbs} GB/s (90%: {})", figures::interval(interval, number)),
     };
     let runs = match task.run_seconds.len() {
-        0 => "as perf stat gave it".into(),
+        0 => "as the monitor gave it".into(),
         runs => format!("median of {}", count(runs, "run")),
     };
     let mut table = Table::new(["Task", &task.name]);
@@ -52,7 +52,7 @@ fn figures(task: &TaskFile) -> String {
         ]);
     }
     let how = task.conditions.instruments.get("bandwidth").map_or("", String::as_str);
-    table.row(["Instrument", &format!("{}: {how}", task.source.name())]);
+    table.row(["Instrument", if how.is_empty() { task.source.name() } else { how }]);
     table.to_string()
 }
 

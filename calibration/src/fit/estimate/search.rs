@@ -1,7 +1,7 @@
 //! The search for the least cost, by Levenberg-Marquardt.
 //!
 //! argmin's trust regions, given the same Gauss-Newton Hessian, need a fifth more Jacobians and end
-//! no better. docs/method.md has the figures.
+//! no better. docs/accuracy.md has the figures.
 
 use nalgebra::{DMatrix, DVector};
 

@@ -2,7 +2,7 @@
 //!
 //! The typical rates and costs are near those of 55 SPEC programs that Garcia-Garcia, Saez and others
 //! measured in 1 to 11 ways of a cache. The scatter within a table and both model errors were chosen
-//! on the trials in docs/caches.md, whose figures they therefore flatter.
+//! on the trials in docs/accuracy.md, whose figures they therefore flatter.
 
 use contend_formats::parameter::ParameterKey;
 

@@ -1,4 +1,4 @@
-//! The command line: one module a command.
+//! The command line: one module per command.
 
 mod advise;
 mod bench;
@@ -57,7 +57,7 @@ pub(crate) enum Command {
     /// Find how many jobs fit, and which go together
     Plan(plan::Args),
     /// Fail when memory behaviour is worse than a baseline's, or than an old build's
-    Check(check::Args),
+    Check(Box<check::Args>),
     /// Draw one machine, a comparison or a fleet as an HTML page
     Report(report::Args),
     /// Solve a queueing model from a JSON or TOML file
@@ -91,7 +91,7 @@ impl Command {
             Self::Predict(args) => predict::run(args, output),
             Self::Corun(args) => corun::run(args, output),
             Self::Plan(args) => plan::run(args, output),
-            Self::Check(args) => check::run(args, output),
+            Self::Check(args) => check::run(*args, output),
             Self::Report(args) => report::run(args, output),
             Self::Solve(args) => solve::run(args, output),
             Self::Import(args) => import::run(args, output),

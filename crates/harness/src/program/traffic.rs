@@ -55,11 +55,10 @@ impl Traffic {
         let counted = stat.traffic(line)?;
         let gbs = counted.bytes / seconds / 1e9;
         let mut warnings = Vec::new();
-        if !counted.at_controller {
-            warnings.push(Warning::MissesOnly);
-        }
         if counted.events == ["cache-misses"] {
             warnings.push(Warning::GenericMisses);
+        } else if !counted.at_controller {
+            warnings.push(Warning::MissesOnly);
         }
         if stat.system_wide || counted.at_controller {
             warnings.push(Warning::SystemWideCounts);

@@ -67,9 +67,9 @@ impl fmt::Display for Warning {
                 f.write_str("The counts are of the whole machine, so they hold whatever else ran.")
             }
             Self::GenericMisses => f.write_str(
-                "cache-misses counts last-level misses only on Intel. On AMD and ARM it counts a \
-                 nearer cache's, and the traffic may be far too high. There, run `contend profile` \
-                 without --perf-stat, which tests its counters.",
+                "cache-misses gives a lower bound on traffic only on Intel. On AMD and ARM it counts \
+                 a nearer cache's misses, and the traffic may be far too high. There, run `contend \
+                 profile` without --counts, so that it tests its own counters.",
             ),
             Self::AssumedCache(bytes) => write!(
                 f,
