@@ -2,7 +2,7 @@
 
 use super::found::Found;
 use super::perf::{self, PerfStat};
-use super::reading::{Format, LINE, Options, Reading};
+use super::reading::{Format, Options, Reading};
 use super::{log, tools};
 use crate::Error;
 use crate::warning::Warning;
@@ -32,12 +32,7 @@ pub(super) fn parse(text: &str) -> Result<Counts, Error> {
         if let Some(warning) = found.warnings.first().filter(|_| !found.is_empty()) {
             return Err(Error::new(warning.clone()));
         }
-        let mut stat = perf::parse(text)?;
-        // Whoever measures the program says what misses of any kind leave out.
-        let caveat = stat.traffic(LINE).ok().map(|traffic| perf::caveat(&traffic));
-        stat.warnings.extend(
-            caveat.filter(|own| *own == Warning::PerfGenericMisses).map(|own| own.to_string()),
-        );
+        let stat = perf::parse(text)?;
         return Ok(Counts { format: Format::PerfStat, stat, lacks_run_time: false });
     };
     if found.rows.len() > 1 {

@@ -51,7 +51,7 @@ pub fn parse(text: &str) -> Result<PerfStat, Error> {
 }
 
 /// What a count that is not the controller's whole traffic leaves in doubt.
-pub(super) fn caveat(traffic: &Traffic) -> Warning {
+fn caveat(traffic: &Traffic) -> Warning {
     if traffic.events == [stat::GENERIC_MISSES] {
         Warning::PerfGenericMisses
     } else {
