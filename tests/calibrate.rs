@@ -89,7 +89,7 @@ fn recorded_forms(scratch: &Scratch) -> Vec<(String, String)> {
 fn the_forms_of_an_earlier_profile_are_reused_without_a_trial() {
     const FORM: &str = "portable plain streams=1 prefetch=0";
     let scratch = Scratch::new();
-    let mut earlier = Profile::load(&repository("tests/fixtures/v1/profile.json")).unwrap();
+    let mut earlier = Profile::load(repository("tests/fixtures/v1/profile.json")).unwrap();
     earlier.conditions.set_kernel_form("triad", FORM.into());
     scratch.write("earlier.json", earlier.to_json());
     let output = scratch.run(&["calibrate", "--budget", "2s", "--forms-from", "earlier.json"]);
