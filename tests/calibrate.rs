@@ -104,8 +104,11 @@ fn ctrl_c_keeps_the_samples_taken() {
     let scratch = Scratch::new();
     let saved = || scratch.path("contend-results/measurements.csv");
     // Nothing outside shows when the first sample is taken, so the wait grows until one was.
+    // An earlier profile's forms spare it the trial, which comes first.
+    let earlier = repository("tests/fixtures/v1/profile.json");
     for seconds in [2, 6, 20] {
-        let mut command = scratch.command(&["calibrate", "--budget", "3m"]);
+        let mut command = scratch.command(&["calibrate", "--budget", "3m", "--forms-from"]);
+        command.arg(&earlier);
         let child = command
             .stdout(std::process::Stdio::null())
             .stderr(std::process::Stdio::piped())

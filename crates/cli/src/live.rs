@@ -20,8 +20,9 @@ use crate::{interrupt, invocation};
 /// The part of the budget for the trial of kernel forms. At the usual 60 s it tries every form.
 const TRIAL_SHARE: f64 = 0.08;
 
-/// Two seconds per kernel tell apart all forms that differ enough to matter.
-const MAX_TRIAL_TIME: Duration = Duration::from_secs(12);
+/// A second per kernel tells apart the forms that differ enough to matter. Until the trial ends,
+/// Ctrl-C has no sample to keep.
+const MAX_TRIAL_TIME: Duration = Duration::from_secs(6);
 
 /// Spelt out, since clap would take `Vec` to mean a flag that repeats.
 type CpuList = Vec<CpuId>;
