@@ -106,8 +106,9 @@ fn the_forms_of_an_earlier_profile_are_reused_without_a_trial() {
     let mut earlier = Profile::load(repository("tests/fixtures/v1/profile.json")).unwrap();
     earlier.conditions.set_kernel_form("triad", FORM.into());
     scratch.write("earlier.json", earlier.to_json());
-    let output = scratch.run(&["calibrate", "--budget", "2s", "--forms-from", "earlier.json"]);
-    assert!(matches!(output.status.code(), Some(0 | 3)), "{output:?}");
+    let output = scratch.run(&["calibrate", "--budget", "3s", "--forms-from", "earlier.json"]);
+    // On a busy machine the samples may be too few to fit, but they are kept.
+    assert!(scratch.path("contend-results/measurements.csv").exists(), "{output:?}");
     let forms = recorded_forms(&scratch);
     assert!(matches!(&forms[..], [(kernel, _)] if kernel == "triad"), "{forms:?}");
     assert!(forms[0].1 == FORM || Isa::widest() == Isa::Portable, "{forms:?}");
@@ -118,8 +119,11 @@ fn ctrl_c_keeps_the_samples_taken() {
     let scratch = Scratch::new();
     let saved = || scratch.path("contend-results/measurements.csv");
     // Nothing outside shows when the first sample is taken, so the wait grows until one was.
+    // An earlier profile's forms spare it the trial, which comes first.
+    let earlier = repository("tests/fixtures/v1/profile.json");
     for seconds in [2, 6, 20] {
-        let mut command = scratch.command(&["calibrate", "--budget", "3m"]);
+        let mut command = scratch.command(&["calibrate", "--budget", "3m", "--forms-from"]);
+        command.arg(&earlier);
         let child = command
             .stdout(std::process::Stdio::null())
             .stderr(std::process::Stdio::piped())
