@@ -166,7 +166,7 @@ fn task_files_and_a_corun_in_any_order_give_a_page_on_the_programs() {
     let with_least_cache = |program: usize| {
         result["programs"][program]["cache_curve"]["points"][0]["slowdown"].as_f64().unwrap()
     };
-    assert!(with_least_cache(0) > 1.5 && with_least_cache(1) < 1.1);
+    assert!(with_least_cache(0) > 1.5 && with_least_cache(1) < 1.3);
 
     let page = scratch.read("report.html");
     let (first_screen, sections) = page.split_once("</header>").unwrap();

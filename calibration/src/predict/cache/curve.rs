@@ -14,6 +14,8 @@ use crate::stats::z90;
 const HALF_DOUBLINGS: i32 = 10;
 /// A curve with an interval whose ends lie further apart than this says little but its bounds.
 const MAX_IDENTIFIED_RATIO: f64 = 1.5;
+/// A large slowdown is known well enough if its excess over 1 is known within this factor.
+const MAX_EXCESS_RATIO: f64 = 2.0;
 
 impl Occupant {
     /// The curve of the program of `task`, up to a whole cache of `cache_mb`.
@@ -52,7 +54,9 @@ impl Occupant {
         // Counts of misses alone say nothing of what a miss costs.
         let mut probes = task.cache.iter().flat_map(|cache| &cache.probes);
         let is_narrow = |point: &CachePoint| match point.slowdown_interval {
-            Interval(Some(low), Some(high)) => high <= MAX_IDENTIFIED_RATIO * low,
+            Interval(Some(low), Some(high)) => {
+                high <= MAX_IDENTIFIED_RATIO * low || high - 1.0 <= MAX_EXCESS_RATIO * (low - 1.0)
+            }
             _ => false,
         };
         curve.identified =

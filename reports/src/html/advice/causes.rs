@@ -68,7 +68,8 @@ pub(super) fn section(advice: &Advice) -> Result<Section, Error> {
         ("Beside its worst neighbour", &worst),
         ("One copy of each, placed as by predict", &together),
     ];
-    let charts = charts.into_iter().filter(|(_, cases)| !cases.is_empty());
+    let has_cause = |case: &Case| kinds.iter().any(|&kind| cost(case, kind).is_some());
+    let charts = charts.into_iter().filter(|(_, cases)| cases.iter().any(has_cause));
     let body = html! {
         p {
             "What each cause adds to a program's run time. Lost cache is the time of the misses that its \
