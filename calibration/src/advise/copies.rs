@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use contend_formats::advice::{Copies, Throughput};
 use contend_formats::plan::{Capacity, Count};
+use contend_formats::prediction::TaskPrediction;
 use contend_formats::task::TaskFile;
 use contend_formats::units::Interval;
 
@@ -28,14 +29,6 @@ pub(super) fn of(
     copies.most_copies = capacity.most_copies.clone();
     copies.advised = capacity.most_copies.clone();
     copies.correction = correction;
-    if let Some(correction) = correction {
-        let plan = machine.plan(&[task], (MAX_SLOWDOWN / correction).max(1.0))?;
-        if let Some(tighter) = plan.machines.into_iter().flat_map(|own| own.tasks).next() {
-            copies.advised = tighter.most_copies;
-        }
-    }
-    let safe = capacity.safe_copies.as_ref().map_or(1, |safe| safe.copies);
-    copies.safe_copies = safe.min(copies.advised.copies);
 
     let place = machine.own_cores(task);
     let mut predict = |count: u32| {
@@ -43,6 +36,23 @@ pub(super) fn of(
         notes.add_from(&prediction);
         Ok::<_, Error>(prediction.tasks.into_iter().next().unwrap_or_default())
     };
+    match correction {
+        // Even copies that are predicted to cost each other nothing would then pass the limit.
+        Some(correction) if correction > MAX_SLOWDOWN => {
+            let TaskPrediction { placement, slowdown, slowdown_interval, .. } = predict(1)?;
+            copies.advised =
+                Count { copies: 1, placement, slowdown, slowdown_interval, throughput: 1.0 };
+        }
+        Some(correction) => {
+            let plan = machine.plan(&[task], MAX_SLOWDOWN / correction)?;
+            if let Some(tighter) = plan.machines.into_iter().flat_map(|own| own.tasks).next() {
+                copies.advised = tighter.most_copies;
+            }
+        }
+        None => {}
+    }
+    let safe = capacity.safe_copies.as_ref().map_or(1, |safe| safe.copies);
+    copies.safe_copies = safe.min(copies.advised.copies);
     copies.cpus = predict(copies.advised.copies)?.cpus;
 
     let mut curve = BTreeMap::new();
