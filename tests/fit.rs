@@ -99,3 +99,14 @@ fn what_cannot_be_fitted_is_refused() {
     scratch.refuses(&["fit", "runs.csv", "--out", "./runs.csv"], &["also an input"]);
     assert!(!scratch.path("p.json").exists());
 }
+
+#[test]
+fn only_withheld_rows_beside_disturbed_ones_are_too_noisy_and_no_bad_table() {
+    let scratch = Scratch::new();
+    let rows = "load,1,12,false,preempted,1\nload,2,23,true,,1\n";
+    scratch.write(
+        "runs.csv",
+        format!("task,cores,bandwidth_gbs,withheld,disturbed,format_version\n{rows}"),
+    );
+    scratch.refuses(&["fit", "runs.csv", "--out", "p.json"], &["disturbed", "contend doctor"]);
+}

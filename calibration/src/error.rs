@@ -11,7 +11,7 @@ pub enum Error {
     Machine(#[from] MachineError),
     /// Every sample was disturbed, so nothing can be said.
     #[error(
-        "every sample was disturbed, so there is nothing to fit; run `contend doctor`, mend what \
+        "every sample of the memory was disturbed, so there is nothing to fit; run `contend doctor`, mend what \
          it names, and measure again"
     )]
     TooNoisy,

@@ -89,6 +89,9 @@ pub(super) fn fit(measurements: &Measurements) -> Result<Profile, Error> {
     }
     // What follows comes from the stored model, and so is what `predict` would say.
     let model = Model::open(&profile).ok_or_else(|| {
+        if rows.iter().any(|row| row.disturbed.is_some() && !row.withheld) {
+            return Error::TooNoisy;
+        }
         Error::Measurements(
             "there is no run to fit a memory to; give at least one row of memory traffic that is \
              not withheld, with its task, cores and bandwidth_gbs"

@@ -66,16 +66,6 @@ impl Profile {
     pub fn worst_error(&self) -> Option<f64> {
         self.validation.iter().map(|score| score.worst_error).max_by(f64::total_cmp)
     }
-
-    /// The scored families in which a small error proves little, because the memory never filled.
-    pub fn easy_families(&self) -> Vec<Family> {
-        if self.headline.saturated {
-            return Vec::new();
-        }
-        let is_scored =
-            |family: &Family| self.validation.iter().any(|score| score.family == *family);
-        [Family::Cores, Family::Mix].into_iter().filter(is_scored).collect()
-    }
 }
 
 impl ResourceKind {
