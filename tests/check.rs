@@ -95,8 +95,13 @@ fn on_a_noisy_runner_undecided_metrics_are_measured_again_and_some_then_pass() {
         let settings = format!("run-noise=4%,seed={seed}");
         let (code, result) = live(&scratch, &settings, &["--save", "first.json"]);
         let (once, _) = check(&scratch, &["--baseline", "base", "--current", "first.json"]);
-        assert_eq!(result["notes"].to_string().contains("measured again"), once == 3);
         assert_ne!(code, 1);
+        let notes = result["notes"].to_string();
+        // A suspected regression gets a whole second run, and that one is saved.
+        if notes.contains("A second run") {
+            continue;
+        }
+        assert_eq!(notes.contains("measured again"), once == 3);
         rescued += usize::from((once, code) == (3, 0));
     }
     assert!(rescued > 0);

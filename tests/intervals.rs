@@ -81,7 +81,7 @@ fn curves_alone_leave_slowdowns_untested() {
     assert_eq!(profile["validation"][0]["family"], "load");
     assert!(profile["headline"]["slowdown_error"].is_null());
     scratch.text(&["report", "p.json", "--out", "page.html"]);
-    assert!(scratch.read("page.html").contains("The predictions are untested"));
+    assert!(scratch.read("page.html").contains("no slowdowns were withheld"));
 }
 
 #[test]

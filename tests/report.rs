@@ -212,7 +212,7 @@ fn programs_are_refused_without_a_profile_or_with_a_damaged_file() {
     let scratch = programs(&TWO_CORES);
     scratch.write("cut.json", &scratch.read("stream.json")[..200]);
     scratch.write("bad.csv", "run,task,cores,seconds\na,lookup,two,1\n");
-    scratch.refuses(&["report", "lookup.json", "corun.csv"], &["need the profile", "calibrate"]);
+    scratch.refuses(&["report", "lookup.json", "corun.csv"], &["no profile yet", "calibrate"]);
     scratch.refuses(&["report", "machine", "cut.json"], &["cut.json"]);
     scratch.refuses(&["report", "machine", "lookup.json", "bad.csv"], &["bad.csv:2", "cores"]);
     scratch.refuses(&["report", "machine", "lookup.json", "gone.csv"], &["gone.csv"]);

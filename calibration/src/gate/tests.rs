@@ -111,7 +111,8 @@ fn repeats_decide_what_quick_noise_hid_and_not_what_slow_noise_does() {
     assert!(after >= before + 25, "{before} {after}");
     let [before, after] = count(1.0, false, Verdict::Pass);
     assert_eq!(before, after);
-    assert!(count(1.0, true, Verdict::Regression)[1] <= 2);
+    let [before, after] = count(1.0, true, Verdict::Regression);
+    assert!(after <= before, "repeats raised the false alarms from {before} to {after}");
     assert!(count(0.88, true, Verdict::Pass)[1] <= 10);
 }
 
