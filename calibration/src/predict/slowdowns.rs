@@ -15,8 +15,8 @@ const PROFILE_AGAIN: &str = "Its task file says nothing of the cache, so the int
 /// Probes on a shared host may have met a time when the CPUs shared less than they will later. This
 /// part of the allowance then stays, on a log scale. It is a judgement, made on the runs in docs/accuracy.md.
 const DRIFTED_SHARE: f64 = 0.5;
-const PROFILE_ELSEWHERE: &str = "It was probed on a host that drifts, so the interval allows for more \
-     loss of cache than the probes showed. Profiling on a physical machine would narrow the interval.";
+const PROFILE_ELSEWHERE: &str = "The probes met a host that drifts, so the interval allows for more \
+     loss of cache than they showed. Profiling on a physical machine would narrow the interval.";
 
 /// One job's slowdown, which is the product of its two parts.
 pub(super) struct Slowdown {

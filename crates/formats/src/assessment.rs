@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use crate::measurements::Family;
 use crate::prediction::{Limit, TaskPrediction};
 use crate::profile::{Baseline, FamilyScore, Headline, Profile};
 use crate::resource::{Resource, ResourceKind};

@@ -65,7 +65,8 @@ impl Aspect {
 
     /// The standard deviation of one round's log ratio on a shared guest, in time slices where those apply.
     pub(super) fn usual_sigma(self) -> f64 {
-        if self == Self::Footprint { 0.12 } else { 0.02 }
+        // A page that stays in the TLB is not marked again, so a footprint is rough.
+        if self == Self::Footprint { 0.2 } else { 0.02 }
     }
 
     /// The part of a rise that follows from a change in log run time, and is no fault of its own.

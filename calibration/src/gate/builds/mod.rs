@@ -36,13 +36,16 @@ use crate::stats::median;
 const DEFAULT_BUDGET: Duration = Duration::from_secs(30);
 /// By default a long program gets the time of this many runs of each build.
 const DEFAULT_ROUNDS: u32 = 8;
+/// And a build that looks slower gets this many rounds, at what they turn out to cost. Where other
+/// guests empty the cache between slices, that is several times what the first runs suggest.
+const SUSPECT_ROUNDS: u32 = 12;
 /// The rest of the budget is for a last round that takes longer than any before.
 const PLANNED_SHARE: f64 = 0.93;
 
 /// Compares the two builds on `machine`, and describes the new one as a task, without its command.
 ///
 /// `name` is the program's in the metrics. Without a `budget` the check gets 30 s, or more for a
-/// long program. `say` is told of each step.
+/// long program or one that looks slower. `say` is told of each step.
 pub fn compare_builds(
     machine: &mut dyn PairMachine,
     name: &str,
@@ -60,7 +63,8 @@ pub fn compare_builds(
     let mut rounds = Rounds::start(machine)?;
     let first_runs = rounds.watched[0].map(|run| run.seconds);
     let mut usual_round = Duration::from_secs_f64(first_runs.old + first_runs.new);
-    let budget = budget.unwrap_or(DEFAULT_BUDGET.max(usual_round * DEFAULT_ROUNDS));
+    let default_budget = DEFAULT_BUDGET.max(usual_round * DEFAULT_ROUNDS);
+    let mut suspect_budget = default_budget;
     for track in
         tracks.iter_mut().filter(|track| track.aspect == Aspect::Footprint && !track.is_closed)
     {
@@ -70,6 +74,8 @@ pub fn compare_builds(
     let findings = loop {
         let is_sliced = rounds.machine.is_sliced();
         let findings = tracks.each_ref().map(|track| track.finding(&tracks[0], is_sliced));
+        let looks_slower = findings[0].as_ref().is_some_and(|run_time| run_time.suspicion > 0.0);
+        let budget = budget.unwrap_or(if looks_slower { suspect_budget } else { default_budget });
         let began = rounds.machine.elapsed();
         let left = budget.mul_f64(PLANNED_SHARE).saturating_sub(began);
         let Some(next) = schedule::next(&tracks, &findings, Clock { budget, left, usual_round })
@@ -88,6 +94,7 @@ pub fn compare_builds(
         (track.last_cost, track.spent) = (Some(cost), track.spent + cost);
         if track.aspect == Aspect::RunTime {
             usual_round = cost;
+            suspect_budget = suspect_budget.max(cost * SUSPECT_ROUNDS);
         }
     };
     Ok((conclude(name, &tracks, &findings, &rounds, tolerances)?, new_task(name, &tracks, &rounds)))

@@ -12,8 +12,10 @@ use crate::gate::tolerances::ruled_out;
 use crate::gate::variance::Variance;
 use crate::stats::{log_scatter, mean};
 
-/// One wild round in two could pass a slower build.
+/// Run time gets this many rounds before anything else, since fewer can prove no regression.
 pub(super) const MIN_RUN_TIME_ROUNDS: usize = 3;
+/// If the budget ends first, these may pass. One wild round in two shows as a wide interval.
+const MIN_ROUNDS_TO_PASS: usize = 2;
 /// Chance moves a figure this many 90% margins about once in a hundred times.
 const DOUBTFUL_MARGINS: f64 = 1.5;
 /// Rounds in company are few, so they borrow from those alone. They are taken to be this much
@@ -118,8 +120,9 @@ impl Track {
         metric.change_interval = Interval::between(low.exp_m1(), high.exp_m1());
 
         let tolerance = metric.tolerance.ln_1p();
-        let has_enough = self.aspect != Aspect::RunTime || self.rounds.len() >= MIN_RUN_TIME_ROUNDS;
-        let could_hide = worse + margin > ruled_out(metric.tolerance).ln_1p() || !has_enough;
+        let has = |rounds| self.aspect != Aspect::RunTime || self.rounds.len() >= rounds;
+        let could_hide =
+            worse + margin > ruled_out(metric.tolerance).ln_1p() || !has(MIN_ROUNDS_TO_PASS);
         let is_judged = metric.role != Role::Shown;
         metric.status = if worse > tolerance.max(critical) {
             if is_judged { Status::Regression } else { Status::Changed }
@@ -138,7 +141,8 @@ impl Track {
             metric.role = Role::Required;
         }
         let is_sure = match metric.status {
-            _ if !is_judged => has_enough,
+            _ if !has(MIN_RUN_TIME_ROUNDS) => false,
+            _ if !is_judged => true,
             Status::Regression => looks_worse,
             Status::Inconclusive => false,
             _ => worse + margin < tolerance || self.is_exact,

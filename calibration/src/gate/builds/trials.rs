@@ -43,6 +43,8 @@ const OLD: Build = Build { seconds: 1.0, suffers: 1.3, hurts: 1.2, megabytes: 8.
 struct DriftingHost {
     builds: Both<Build>,
     is_sliced: bool,
+    /// How much longer a run takes in slices, each of which must refill the cache.
+    refill_factor: f64,
     cores: u32,
     random: ChaCha8Rng,
     log_speed: f64,
@@ -52,7 +54,15 @@ struct DriftingHost {
 impl DriftingHost {
     fn new(new: Build, seed: u64) -> Self {
         let (builds, random) = (Both { old: OLD, new }, ChaCha8Rng::seed_from_u64(seed));
-        Self { builds, is_sliced: true, cores: 2, random, log_speed: 0.0, seconds: 0.0 }
+        Self {
+            builds,
+            is_sliced: true,
+            refill_factor: 1.0,
+            cores: 2,
+            random,
+            log_speed: 0.0,
+            seconds: 0.0,
+        }
     }
 
     fn normal(&mut self) -> f64 {
@@ -134,7 +144,7 @@ impl PairMachine for DriftingHost {
             beside.is_some_and(|group| matches!(group.workload, Workload::Paced { .. }));
         let work =
             self.builds.map(|build| build.seconds * if is_stream { build.suffers } else { 1.0 });
-        let seconds = self.race(work, self.is_sliced);
+        let seconds = self.race(work.map(|work| work * self.refill_factor), self.is_sliced);
         let probe = self.builds.map(|build| drawing(self.luck(0.01) / build.hurts));
         Ok(Both {
             old: Timed::new(seconds.old, probe.old),
@@ -199,6 +209,37 @@ fn rates_on_two_builds() {
     }
 }
 
+#[test]
+fn rounds_that_cost_four_times_the_first_runs_still_give_an_answer() {
+    let count = |seconds, verdict, max_seconds| {
+        let is_so = |&seed: &u64| {
+            let host = DriftingHost::new(Build { seconds, ..OLD }, seed);
+            let mut host = DriftingHost { refill_factor: 4.0, ..host };
+            host.check("").verdict == verdict && host.seconds <= max_seconds
+        };
+        (0..100).filter(is_so).count()
+    };
+    let (passes, caught) =
+        (count(1.0, Verdict::Pass, 30.0), count(1.1, Verdict::Regression, f64::MAX));
+    assert!(passes >= 90 && caught >= 95, "{passes} passes, {caught} caught");
+}
+
+#[test]
+fn two_rounds_pass_an_unchanged_build_and_seldom_a_slower_one() {
+    let passes = |seconds| {
+        let is_passed = |&seed: &u64| {
+            let host = &mut DriftingHost::new(Build { seconds, ..OLD }, seed);
+            let budget = Some(Duration::from_secs(8));
+            let (check, _) =
+                compare_builds(host, "job", &Tolerances::default(), budget, &|_| ()).unwrap();
+            check.verdict == Verdict::Pass && check.notes[0].contains("in 2 rounds")
+        };
+        (0..500).filter(is_passed).count()
+    };
+    let [unchanged, slower] = [1.0, 1.1].map(passes);
+    assert!(unchanged >= 150 && slower <= 5, "{unchanged} and {slower} passes");
+}
+
 fn names_with(check: &Check, status: Status) -> Vec<String> {
     let metrics = check.metrics.iter().filter(|metric| metric.status == status);
     metrics.map(|metric| metric.name()).collect()
@@ -230,7 +271,7 @@ fn a_faster_build_is_not_failed_for_what_follows_from_its_speed() {
 
 #[test]
 fn a_short_budget_is_inconclusive_and_one_core_says_what_it_left_out() {
-    for seconds in [1, 7] {
+    for seconds in [1, 4] {
         let (host, budget) = (&mut DriftingHost::new(OLD, 1), Some(Duration::from_secs(seconds)));
         let (check, task) =
             compare_builds(host, "job", &Tolerances::default(), budget, &|_| ()).unwrap();

@@ -42,7 +42,8 @@ impl fmt::Display for Warning {
             Self::UnsteadyRuns { fastest_seconds, slowest_seconds } => write!(
                 f,
                 "Run times ranged from {fastest_seconds:.3} to {slowest_seconds:.3} s. A cold file \
-                 cache or another process may be the cause; raise --runs, or see `contend doctor`."
+                 cache or another process may be the cause; see `contend doctor`, or take more with \
+                 `contend profile --runs`."
             ),
             Self::OrphansEnded => f.write_str(
                 "The command left processes running, which were ended and are not in its run time. \
@@ -57,7 +58,7 @@ impl fmt::Display for Warning {
             ),
             Self::NoTimeForValgrind => f.write_str(
                 "The budget leaves no time for Valgrind, so the traffic is not counted. Raise \
-                 --budget, or pass --instrument cachegrind.",
+                 --budget, or run `contend profile --instrument cachegrind`.",
             ),
             Self::MissesOnly => f.write_str(
                 "Misses leave out write-backs and often prefetches, so the traffic is a lower \

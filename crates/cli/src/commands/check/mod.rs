@@ -46,7 +46,7 @@ pub(crate) struct Args {
     /// Judge the command after -- against this one, with no baselines. Quote it as for a shell
     ///
     /// The two take turns in time slices until the verdict is sure. The default budget is then
-    /// 30s, or eight runs of each if that is longer.
+    /// 30s, or eight runs of each if that is longer, or twelve rounds while the new one looks slower.
     #[arg(
         long, value_name = "OLD_COMMAND", requires = "command",
         conflicts_with_all = ["baseline", "current", "record", "update", "profile", "copies", "allow_different"],

@@ -23,9 +23,9 @@ const EXAMPLES: &str = "\
 Two to eight profiles are set side by side, and more are drawn as a fleet. Either way, like
 hardware is ranked and outliers are named. Among several files, a damaged one is named and skipped.
 
-With task files, beside one profile or the one that `calibrate` kept, the page is about those programs: who slows whom and why, how
-many copies to run, and where. Co-runs are set beside their predictions. Files are told apart by
-their content.
+With task files, beside one profile or the one that `calibrate` kept, the page is about those
+programs: who slows whom and why, how many copies to run, and where. Co-runs are set beside their
+predictions. Files are told apart by their content.
 
 Examples:
   contend report results/profile.json --out report.html
