@@ -3,6 +3,9 @@ set -euo pipefail
 # A test that lacks a tool or a core then fails, and is not skipped.
 export CI=true
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
+# The steps' hasty calibrations must not replace the profile that is kept for this machine.
+XDG_CACHE_HOME=$(realpath -m "${CARGO_TARGET_DIR:-target}/ci-cache")
+export XDG_CACHE_HOME
 
 as_root() {
   if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
