@@ -98,11 +98,11 @@ fn on_a_noisy_runner_undecided_metrics_are_measured_again_and_some_then_pass() {
         assert_ne!(code, 1);
         let notes = result["notes"].to_string();
         // A suspected regression gets a whole second run, and that one is saved.
-        if notes.contains("A second run") {
-            continue;
-        }
-        assert_eq!(notes.contains("measured again"), once == 3);
-        rescued += usize::from((once, code) == (3, 0));
+        let is_second_run = notes.contains("A second run");
+        let is_undecided = once == 3 && !is_second_run;
+        assert_eq!(notes.contains("measured again"), is_undecided);
+        assert_eq!(result["remeasured"], is_second_run || is_undecided);
+        rescued += usize::from(is_undecided && code == 0);
     }
     assert!(rescued > 0);
 }

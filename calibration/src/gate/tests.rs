@@ -113,6 +113,8 @@ fn repeats_decide_what_quick_noise_hid_and_not_what_slow_noise_does() {
     assert_eq!(before, after);
     let [before, after] = count(1.0, true, Verdict::Regression);
     assert!(after <= before, "repeats raised the false alarms from {before} to {after}");
+    // These get no second run here, which a live check would take before it failed.
+    assert!(before <= 6, "{before} false alarms in the first runs");
     assert!(count(0.88, true, Verdict::Pass)[1] <= 10);
 }
 
